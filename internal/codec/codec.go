@@ -1,0 +1,138 @@
+// Package codec compresses and decompresses bodies, with a limit on the decoded size.
+package codec
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+)
+
+// Encoding is an HTTP content coding.
+type Encoding string
+
+// The codings that caprun speaks.
+const (
+	Identity Encoding = ""
+	Gzip     Encoding = "gzip"
+	Zstd     Encoding = "zstd"
+)
+
+// MinBytes is the size below which compressing costs more than it saves.
+const MinBytes = 1024
+
+// maxWindowBytes is the most that RFC 9659 lets an HTTP sender use, and bounds a decoder's memory.
+const maxWindowBytes = 8 << 20
+
+// ErrTooLarge reports a body that inflates past its limit.
+var ErrTooLarge = errors.New("the decoded body is over the limit")
+
+var (
+	gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
+	gzipWriters = sync.Pool{New: func() any { return must(gzip.NewWriterLevel(nil, gzip.BestSpeed)) }}
+	zstdReaders = sync.Pool{New: func() any {
+		return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindowBytes)))
+	}}
+	zstdWriter = must(zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(1<<20)))
+)
+
+// must is for constructors that fail only on bad options, which are constants here.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// Named reads a Content-Encoding header.
+func Named(header []byte) (Encoding, error) {
+	switch name := strings.ToLower(string(bytes.TrimSpace(header))); name {
+	case "", "identity":
+		return Identity, nil
+	case "gzip", "x-gzip":
+		return Gzip, nil
+	case "zstd":
+		return Zstd, nil
+	default:
+		return Identity, fmt.Errorf("the content encoding %.40q is not supported; use gzip or zstd", name)
+	}
+}
+
+// Negotiate picks the coding that an Accept-Encoding header weighs highest, and zstd on a tie.
+func Negotiate(header []byte) Encoding {
+	best, bestWeight := Identity, 0.0
+	for offer := range strings.SplitSeq(string(header), ",") {
+		name, weight := Weighted(offer)
+		encoding, _ := Named([]byte(name))
+		if encoding != Identity && weight > 0 && (weight > bestWeight || weight == bestWeight && encoding == Zstd) {
+			best, bestWeight = encoding, weight
+		}
+	}
+	return best
+}
+
+// Weighted splits one element of an Accept-* header into its name and its q value.
+func Weighted(offer string) (name string, weight float64) {
+	name, parameter, _ := strings.Cut(offer, ";")
+	weight = 1
+	if q, ok := strings.CutPrefix(strings.TrimSpace(parameter), "q="); ok {
+		weight, _ = strconv.ParseFloat(q, 64) // an unreadable weight counts as zero
+	}
+	return strings.TrimSpace(name), weight
+}
+
+// Encode compresses body. For Identity it returns body itself.
+func (e Encoding) Encode(body []byte) []byte {
+	switch e {
+	case Gzip:
+		var out bytes.Buffer
+		writer := gzipWriters.Get().(*gzip.Writer)
+		defer gzipWriters.Put(writer)
+		writer.Reset(&out)
+		_, _ = writer.Write(body) // a bytes.Buffer takes everything
+		_ = writer.Close()
+		return out.Bytes()
+	case Zstd:
+		return zstdWriter.EncodeAll(body, nil)
+	default:
+		return body
+	}
+}
+
+// Decode decompresses body, and stops as soon as it passes limitBytes. For Identity it returns body itself.
+func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
+	var reader interface {
+		io.Reader
+		Reset(io.Reader) error
+	}
+	switch e {
+	case Gzip:
+		reader = gzipReaders.Get().(*gzip.Reader)
+		defer gzipReaders.Put(reader)
+	case Zstd:
+		reader = zstdReaders.Get().(*zstd.Decoder)
+		defer zstdReaders.Put(reader)
+	default:
+		if len(body) > limitBytes {
+			return nil, ErrTooLarge
+		}
+		return body, nil
+	}
+	err := reader.Reset(bytes.NewReader(body))
+	if err == nil {
+		body, err = io.ReadAll(io.LimitReader(reader, int64(limitBytes)+1))
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("the body is not valid %s: %w", e, err)
+	case len(body) > limitBytes:
+		return nil, ErrTooLarge
+	}
+	return body, nil
+}

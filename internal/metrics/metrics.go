@@ -1,0 +1,65 @@
+// Package metrics declares what caprun exports to Prometheus. Every label takes its values from the code or
+// the manifest, never from a request, so no caller can grow the number of series.
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+var latencyBuckets = []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30}
+
+// Metrics belong to one server.
+type Metrics struct {
+	Registry *prometheus.Registry
+
+	Requests       *prometheus.CounterVec
+	RequestSeconds *prometheus.HistogramVec
+	StateReads     *prometheus.CounterVec
+	Attempts       *prometheus.CounterVec
+	AttemptSeconds *prometheus.HistogramVec
+	Polls          *prometheus.CounterVec
+	TokenRefreshes *prometheus.CounterVec
+	Shed           prometheus.Counter
+	Panics         prometheus.Counter
+	Actors         prometheus.Gauge
+	Snapshots      prometheus.Gauge
+}
+
+// New registers them all, beside those of the Go runtime and the process.
+func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	auto := promauto.With(registry)
+	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return auto.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	}
+	latencies := func(name, help string, labels ...string) *prometheus.HistogramVec {
+		return auto.NewHistogramVec(prometheus.HistogramOpts{Name: name, Help: help, Buckets: latencyBuckets}, labels)
+	}
+	gauge := func(name, help string) prometheus.Gauge {
+		return auto.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
+	}
+	return &Metrics{
+		Registry:       registry,
+		Requests:       counters("caprun_requests_total", "Requests answered.", "route", "status"),
+		RequestSeconds: latencies("caprun_request_seconds", "Time from a request's last byte to its answer.", "route"),
+		StateReads:     counters("caprun_state_reads_total", "State reads, by X-Cache.", "cache"),
+		Attempts:       counters("caprun_provider_attempts_total", "Calls to providers, by error code or ok.", "app", "outcome"),
+		AttemptSeconds: latencies("caprun_provider_attempt_seconds", "Duration of calls to providers.", "app"),
+		Polls:          counters("caprun_polls_total", "Background polls started.", "app"),
+		TokenRefreshes: counters("caprun_token_refreshes_total", "OAuth refreshes, by error code or ok.", "app", "outcome"),
+		Shed:           counters("caprun_shed_total", "Requests refused as OVERLOADED.").WithLabelValues(),
+		Panics:         counters("caprun_panics_total", "Panics that were contained.").WithLabelValues(),
+		Actors:         gauge("caprun_actors", "Actors in memory."),
+		Snapshots:      gauge("caprun_snapshots", "State snapshots being kept fresh."),
+	}
+}
+
+// Observe exports a figure that is kept elsewhere.
+func (m *Metrics) Observe(name, help string, read func() int64) {
+	m.Registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+		return float64(read())
+	}))
+}

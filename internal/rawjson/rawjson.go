@@ -1,0 +1,40 @@
+// Package rawjson works on JSON as bytes, so that what users and providers send passes through with every
+// digit intact, and hot paths build no tree.
+//
+// Parse checks a text once. Everything else here takes a Value that has passed it, and checks nothing again.
+package rawjson
+
+import (
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Value is one valid JSON value with no white space around it.
+type Value = jsontext.Value
+
+// verbatim leaves embedded Values as their authors wrote them.
+var verbatim = json.JoinOptions(
+	jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true),
+	json.Deterministic(true),
+)
+
+// Marshal encodes one of caprun's own structs.
+func Marshal(value any) (Value, error) { return json.Marshal(value, verbatim) }
+
+// MustMarshal is Marshal for structs whose encoding can fail only through a bug.
+func MustMarshal(value any) Value {
+	text, err := Marshal(value)
+	if err != nil {
+		panic(err)
+	}
+	return text
+}
+
+// Unmarshal decodes into one of caprun's own structs, and ignores fields that it does not know.
+func Unmarshal(text []byte, into any) error { return json.Unmarshal(text, into, verbatim) }
+
+// AppendString appends text as a JSON string.
+func AppendString[Text ~string | ~[]byte](dst []byte, text Text) []byte {
+	dst, _ = jsontext.AppendQuote(dst, text) // the only error is for invalid UTF-8, which it replaces
+	return dst
+}
