@@ -1,0 +1,51 @@
+package storage
+
+import (
+	"errors"
+	"slices"
+)
+
+// Account is what a user's actor starts from.
+type Account struct {
+	// PlatformID is empty if there is no such user.
+	PlatformID  string
+	Installs    []Install
+	Polls       []Poll
+	OpenActions []Execution
+}
+
+// Account reads all of it.
+func (s *Store) Account(userID string) (Account, error) {
+	return read(s, func(v view) (account Account, err error) {
+		user, err := endUsers.get(v, userID)
+		if user != nil {
+			account.PlatformID = user.PlatformID
+		}
+		var installsErr, pollsErr error
+		account.Installs, installsErr = installs.all(v, userID)
+		account.Polls, pollsErr = polls.all(v, userID)
+		actionsErr := openActions.each(v, openActions.under(userID), func(id string) error {
+			action, err := executions.get(v, id)
+			if action != nil {
+				account.OpenActions = append(account.OpenActions, *action)
+			}
+			return err
+		})
+		return account, errors.Join(err, installsErr, pollsErr, actionsErr)
+	})
+}
+
+// OwnersWithWork lists the users and capabilities that have something to do without being asked.
+func (s *Store) OwnersWithWork() ([]string, error) {
+	return read(s, func(v view) (owners []string, err error) {
+		for _, work := range []keyspace{openActions.keyspace, polls.keyspace} {
+			more, err := work.firstParts(v)
+			if err != nil {
+				return nil, err
+			}
+			owners = append(owners, more...)
+		}
+		slices.Sort(owners)
+		return slices.Compact(owners), nil
+	})
+}

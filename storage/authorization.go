@@ -1,0 +1,44 @@
+package storage
+
+import (
+	"time"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+)
+
+// Authorization is an OAuth flow that a user has begun.
+type Authorization struct {
+	UserID      string    `json:"user_id"`
+	App         string    `json:"app"`
+	Verifier    string    `json:"verifier"`
+	RedirectURL string    `json:"redirect_url"`
+	ExpiresAt   time.Time `json:"expires_at"`
+}
+
+// BeginAuthorization remembers a flow under its state.
+func BeginAuthorization(state string, flow Authorization) Op {
+	hash := apikey.HashOf([]byte(state)).String()
+	return func(tx *tx) error {
+		authorizations.put(tx, &flow, hash)
+		tx.age(agingExpired, flow.ExpiresAt, hash, authorizations.key(hash))
+		return nil
+	}
+}
+
+// TakeAuthorization copies the flow out and forgets it, so that a state works once.
+func TakeAuthorization(state string, now time.Time, into *Authorization) Op {
+	hash := apikey.HashOf([]byte(state)).String()
+	return func(tx *tx) error {
+		flow, err := authorizations.get(tx.view, hash)
+		if err != nil {
+			return err
+		}
+		if flow == nil || !now.Before(flow.ExpiresAt) {
+			return fault.Invalid("state", "is unknown, expired or already used; start the authorization again")
+		}
+		*into = *flow
+		authorizations.delete(tx, hash)
+		return nil
+	}
+}

@@ -1,0 +1,104 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"caprun/internal/apikey"
+)
+
+// Format numbers the layout of a data directory. It goes up whenever an older caprun would misread one.
+const Format = 1
+
+// The entries of a data directory.
+const (
+	formatFile        = "format"
+	storeFolder       = "store"
+	encryptionKeyFile = "encryption-key"
+	AdminTokenFile    = "admin-token"
+)
+
+type dataDir struct {
+	fs   vfs.FS
+	path string
+}
+
+func (d dataDir) join(name string) string { return d.fs.PathJoin(d.path, name) }
+
+// prepare checks the format of a directory in use, and makes one that is not. The format is a plain file
+// because merely opening Pebble writes to it.
+func (d dataDir) prepare() (initialised bool, err error) {
+	text, err := d.read(formatFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, d.fs.MkdirAll(d.path, 0o700)
+	} else if err != nil {
+		return false, fmt.Errorf("read the data directory: %w", err)
+	}
+	switch format, err := strconv.Atoi(text); {
+	case err != nil || format < 1:
+		return false, fmt.Errorf("%s does not hold a format number; is this a caprun data directory?", d.join(formatFile))
+	case format > Format:
+		return false, fmt.Errorf("the data directory %s has format %d, from a newer caprun; this one reads up to format %d, and has changed nothing",
+			d.path, format, Format)
+	}
+	return true, nil
+}
+
+// AdminToken returns the token saved in the data directory, and makes one if there is none.
+func (s *Store) AdminToken() (string, error) {
+	return s.dir.secret(AdminTokenFile, apikey.AdminPrefix)
+}
+
+func (d dataDir) secret(name, prefix string) (string, error) {
+	secret, err := d.read(name)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		secret = apikey.New(prefix)
+		return secret, d.write(name, secret)
+	case err == nil && secret == "":
+		return "", fmt.Errorf("%s is empty", d.join(name))
+	}
+	return secret, err
+}
+
+func (d dataDir) read(name string) (string, error) {
+	file, err := d.fs.Open(d.join(name))
+	if err != nil {
+		return "", err
+	}
+	text, err := io.ReadAll(file)
+	return strings.TrimSpace(string(text)), errors.Join(err, file.Close())
+}
+
+// write makes a one-line file that only its owner can read, and that a crash leaves whole or absent.
+func (d dataDir) write(name, line string) error {
+	draft := d.join(name + ".new")
+	file, err := d.fs.Create(draft, vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	if d.fs == vfs.Default {
+		err = os.Chmod(draft, 0o600)
+	}
+	if err == nil {
+		_, err = file.Write([]byte(line + "\n"))
+	}
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := d.fs.Rename(draft, d.join(name)); err != nil {
+		return err
+	}
+	folder, err := d.fs.OpenDir(d.path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}

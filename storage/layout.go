@@ -1,0 +1,44 @@
+package storage
+
+import "caprun/internal/manifest"
+
+// This is the whole key layout; each comment gives the parts of the key. These names and the records' JSON tags are
+// the stored format: add to them freely, but any other change needs a new Format and a migration.
+//
+// Sealed tables are those that may hold a secret, or what a user or a provider sent.
+var (
+	keyProof = table[bool]{keyspace: "key-proof", sealed: true}
+	counts   = table[int]{keyspace: "count"} // keyspace, owner
+
+	tiers    = table[manifest.Tier]{keyspace: "tier"}              // name
+	shelves  = table[manifest.Shelf]{keyspace: "shelf"}            // slug
+	apps     = table[manifest.App]{keyspace: "app", sealed: true}  // id
+	registry = table[manifest.RegistryEntry]{keyspace: "registry"} // id
+
+	platforms   = table[Platform]{keyspace: "platform"}  // id
+	endUsers    = table[EndUser]{keyspace: "user"}       // id
+	externalIDs = table[string]{keyspace: "external-id"} // platform, external id
+	apiKeys     = table[APIKey]{keyspace: "key"}         // id
+	keyHashes   = table[string]{keyspace: "key-hash"}    // hash
+
+	allPlatforms = list{index{"platforms"}} // everyone, platform
+	usersOf      = list{index{"users-of"}}  // platform, user
+	keysOf       = list{index{"keys-of"}}   // platform or user, key
+
+	installs = table[Install]{keyspace: "install", sealed: true} // user, app
+	cursors  = table[Cursor]{keyspace: "cursor", sealed: true}   // user, app/capability, consumer
+	polls    = table[Poll]{keyspace: "poll", sealed: true}       // user or app/capability, id
+
+	executions   = table[Execution]{keyspace: "execution", sealed: true} // id
+	executionsOf = index{"executions-of"}                                // platform or user, execution
+	openActions  = index{"open-actions"}                                 // user, execution
+	awaitingOf   = list{index{"awaiting-of"}}                            // platform, user or everyone, execution
+	idempotency  = table[string]{keyspace: "idempotency"}                // user, hash of the key
+
+	authorizations = table[Authorization]{keyspace: "authorization", sealed: true} // hash of the state
+
+	aging = table[[][]byte]{keyspace: "aging"} // class, time, id
+)
+
+// everyone is the owner of what belongs to no tenant.
+const everyone = ""

@@ -1,0 +1,78 @@
+package storage
+
+import (
+	"errors"
+	"time"
+
+	"caprun/internal/fault"
+)
+
+// Platform is a tenant.
+type Platform struct {
+	ID                  string    `json:"id"`
+	Name                string    `json:"name"`
+	Plan                string    `json:"plan"`
+	CapabilitiesEnabled bool      `json:"capabilities_enabled"`
+	CreatedAt           time.Time `json:"created_at"`
+}
+
+// CreatePlatform adds a platform.
+func CreatePlatform(platform *Platform) Op {
+	return func(tx *tx) error {
+		platforms.put(tx, platform, platform.ID)
+		return allPlatforms.add(tx, everyone, platform.ID)
+	}
+}
+
+// UpdatePlatform lets change edit the stored record.
+func UpdatePlatform(id string, change func(*Platform)) Op {
+	return func(tx *tx) error {
+		platform, err := tx.platform(id)
+		if err != nil {
+			return err
+		}
+		change(platform)
+		platforms.put(tx, platform, id)
+		return nil
+	}
+}
+
+// DeletePlatform removes a platform and its keys. Its users must be deleted first: there may be too many
+// for one write, and in that order a crash leaves nothing that cannot be reached.
+func DeletePlatform(id string) Op {
+	return func(tx *tx) error {
+		if _, err := tx.platform(id); err != nil {
+			return err
+		}
+		if users, err := usersOf.size(tx.view, id); err != nil {
+			return err
+		} else if users > 0 {
+			return fault.New(fault.Conflict, "end users were added to platform %s while it was being deleted; try again", id)
+		}
+		platforms.delete(tx, id)
+		return errors.Join(tx.deleteKeysOf(id), allPlatforms.remove(tx, everyone, id))
+	}
+}
+
+// Platform returns the record, or NOT_FOUND.
+func (s *Store) Platform(id string) (*Platform, error) {
+	return read(s, func(v view) (*Platform, error) { return v.platform(id) })
+}
+
+// Platforms lists them, oldest first.
+func (s *Store) Platforms(page Page) (Paged[Platform], error) {
+	return read(s, func(v view) (Paged[Platform], error) { return pageOf(v, allPlatforms, everyone, page, platforms) })
+}
+
+func (v view) platform(id string) (*Platform, error) {
+	platform, err := platforms.get(v, id)
+	if platform == nil && err == nil {
+		return nil, NotFound("platform", id)
+	}
+	return platform, err
+}
+
+// NotFound is the answer for a record that is missing, and equally for one that is another tenant's.
+func NotFound(kind, id string) *fault.Error {
+	return fault.New(fault.NotFound, "there is no %s %.200q", kind, id)
+}

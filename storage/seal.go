@@ -1,0 +1,102 @@
+package storage
+
+import (
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strconv"
+
+	"github.com/cockroachdb/pebble/v2"
+	"golang.org/x/crypto/chacha20poly1305"
+
+	"caprun/internal/codec"
+)
+
+const (
+	minEncryptionKeyLength = 32
+	// Sealed records look random to Pebble's own compression, so large ones are compressed first.
+	compressFromBytes = 4 << 10
+	maxRecordBytes    = 1 << 30
+	// zstdFirstByte starts every zstd frame and no JSON text.
+	zstdFirstByte = 0x28
+)
+
+// sealer encrypts records with XChaCha20-Poly1305, whose nonce is long enough to be random for any number of
+// records; AES-GCM's is not. A record's key is authenticated with it, so it cannot be moved to another owner.
+type sealer struct{ aead cipher.AEAD }
+
+func newSealer(secret string) (sealer, error) {
+	if len(secret) < minEncryptionKeyLength {
+		return sealer{}, fmt.Errorf("the encryption key must have at least %d characters; make one with: openssl rand -hex 32", minEncryptionKeyLength)
+	}
+	key, err := hkdf.Key(sha256.New, []byte(secret), nil, "caprun records", chacha20poly1305.KeySize)
+	if err != nil {
+		return sealer{}, err
+	}
+	aead, err := chacha20poly1305.NewX(key)
+	return sealer{aead}, err
+}
+
+func (s sealer) seal(key, record []byte) []byte {
+	if len(record) >= compressFromBytes {
+		record = codec.Zstd.Encode(record)
+	}
+	nonce := make([]byte, s.aead.NonceSize(), s.aead.NonceSize()+len(record)+s.aead.Overhead())
+	_, _ = rand.Read(nonce) // documented never to fail
+	return s.aead.Seal(nonce, nonce, record, key)
+}
+
+var errUnsealable = errors.New("a record cannot be decrypted")
+
+func (s sealer) unseal(key, sealed []byte) ([]byte, error) {
+	if len(sealed) < s.aead.NonceSize() {
+		return nil, errUnsealable
+	}
+	record, err := s.aead.Open(nil, sealed[:s.aead.NonceSize()], sealed[s.aead.NonceSize():], key)
+	switch {
+	case err != nil:
+		return nil, errUnsealable
+	case record[0] == zstdFirstByte:
+		return codec.Zstd.Decode(record, maxRecordBytes)
+	}
+	return record, nil
+}
+
+// unlock finds the encryption key and proves it right, or on a first start records the proof and the format.
+func (s *Store) unlock(secret string, initialised bool) (err error) {
+	switch {
+	case secret != "":
+	case initialised:
+		if secret, err = s.dir.read(encryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", s.dir.join(encryptionKeyFile))
+		}
+	default:
+		secret, err = s.dir.secret(encryptionKeyFile, "")
+	}
+	if err != nil {
+		return err
+	}
+	if s.sealer, err = newSealer(secret); err != nil {
+		return err
+	}
+	switch proof, err := keyProof.get(view{reader: s.db, sealer: s.sealer}); {
+	case errors.Is(err, errUnsealable):
+		return fmt.Errorf("the encryption key is not the one that %s was made with; check CAPRUN_ENCRYPTION_KEY and %s",
+			s.dir.path, s.dir.join(encryptionKeyFile))
+	case err != nil:
+		return err
+	case proof == nil:
+		key := keyProof.key()
+		if err := s.db.Set(key, s.sealer.seal(key, []byte("true")), pebble.Sync); err != nil {
+			return err
+		}
+	}
+	if initialised {
+		return nil
+	}
+	return s.dir.write(formatFile, strconv.Itoa(Format))
+}
