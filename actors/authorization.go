@@ -1,0 +1,88 @@
+package actors
+
+import (
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/storage"
+)
+
+const (
+	authorizationLifetime   = 10 * time.Minute
+	authorizationsPerMinute = 60
+	// authorizationWindow has no slash, so it is no capability's.
+	authorizationWindow = "authorize"
+)
+
+type beginAuthorization struct {
+	state string
+	flow  storage.Authorization
+}
+
+// Authorize begins the authorization-code flow with PKCE, and returns the URL that the user must visit.
+func (r *Runtime) Authorize(userID string, service *manifest.Service, redirectURL string) (url string, expires time.Time, err error) {
+	if service.OAuth == nil || service.OAuth.AuthorizeURL == "" {
+		return "", expires, fault.New(fault.InvalidParams, "%s declares no oauth.authorizeUrl; install it with PUT /v1/installs/%[1]s", service.ID)
+	}
+	begin := beginAuthorization{state: apikey.New(""), flow: storage.Authorization{
+		UserID: userID, App: service.ID, Verifier: oauth2.GenerateVerifier(), RedirectURL: redirectURL,
+		ExpiresAt: r.Clock.Now().Add(authorizationLifetime),
+	}}
+	if _, err := ask[done](r.directory, userID, begin); err != nil {
+		return "", expires, err
+	}
+	config := oauth2.Config{
+		ClientID: service.OAuth.ClientID, Scopes: service.OAuth.Scopes, RedirectURL: redirectURL,
+		Endpoint: oauth2.Endpoint{AuthURL: service.OAuth.AuthorizeURL},
+	}
+	return config.AuthCodeURL(begin.state, oauth2.S256ChallengeOption(begin.flow.Verifier)), begin.flow.ExpiresAt, nil
+}
+
+func (u *user) beginAuthorization(c *call, begin beginAuthorization) {
+	now := u.Clock.Now()
+	if usage, admitted := u.windows.of(authorizationWindow).Take(now, authorizationsPerMinute); !admitted {
+		c.answer(fault.New(fault.RateLimited, "a user may begin %d authorizations a minute", usage.Limit).WithRetryAfter(usage.Reset.Sub(now)))
+		return
+	}
+	u.write(u.acknowledge(c), storage.BeginAuthorization(begin.state, begin.flow))
+}
+
+// acknowledge is the continuation of a write that is all that a call asked for.
+func (c *cell) acknowledge(request *call) func(error) {
+	return func(err error) {
+		if err != nil {
+			request.answer(c.explain(err))
+			return
+		}
+		request.answer(done{})
+	}
+}
+
+// Callback is what an authorization server sends the user back with: a code, or else its reason for giving none.
+type Callback struct{ State, Code, Refusal string }
+
+// CompleteAuthorization uses up the state, whatever else happens, and stores the tokens that the code is good for.
+func (r *Runtime) CompleteAuthorization(callback Callback) (install storage.Install, err error) {
+	var flow storage.Authorization
+	if err := r.Store.Commit(storage.TakeAuthorization(callback.State, r.Clock.Now(), &flow)); err != nil {
+		return install, err
+	}
+	service := r.Manifest().Service(flow.App)
+	switch {
+	case service == nil || service.OAuth == nil:
+		return install, storage.NotFound("app with OAuth named", flow.App)
+	case callback.Refusal != "":
+		return install, fault.New(fault.PermissionDenied, "%s was not authorized: %.100q", flow.App, callback.Refusal)
+	case callback.Code == "":
+		return install, fault.Invalid("code", "is required")
+	}
+	tokens, err := r.Providers.ExchangeCode(service, callback.Code, flow.Verifier, flow.RedirectURL)
+	if err != nil {
+		return install, err
+	}
+	return r.PutInstall(flow.UserID, InstallChange{App: flow.App, Credentials: new(tokens.credentials(r.Clock.Now()))})
+}

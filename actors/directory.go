@@ -1,0 +1,179 @@
+package actors
+
+import (
+	"hash/maphash"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"caprun/internal/fault"
+	"caprun/internal/limit"
+)
+
+const (
+	shardCount = 64
+	// An actor goes once it was unused for a whole interval. That is longer than a rate window, so the windows
+	// that go with it are empty.
+	retireInterval = limit.Span + 5*time.Second
+	// shareOfInFlight keeps one slow app or one noisy user from taking every place.
+	shareOfInFlight = 4
+)
+
+var errStopped = fault.New(fault.Overloaded, "caprun is shutting down").WithRetryAfter(time.Second)
+
+// directory finds an actor by identity: a user's id, or a capability's app/name.
+//
+// It spawns under a lock of its own and counts work before sending, where Proto.Actor's named spawn, receive
+// timeout and bounded mailboxes would each race, drop or spin. An actor is retired only while nothing holds it,
+// and holds are taken under the same lock, so no message is ever sent to one that is going.
+type directory struct {
+	runtime *Runtime
+	system  *actor.ActorSystem
+	// The caller's goroutine runs an idle actor itself, which saves two context switches on each request.
+	// Receive never blocks, so a caller that finds others' messages queued is not kept for long.
+	dispatcher actor.Dispatcher
+	supervisor actor.SupervisorStrategy
+
+	seed     maphash.Seed
+	shards   [shardCount]shard
+	inFlight atomic.Int64
+	stopped  chan struct{}
+}
+
+type shard struct {
+	sync.RWMutex
+	cells map[string]*cell
+}
+
+func newDirectory(r *Runtime) *directory {
+	// Proto.Actor's log lines can hold whole messages, tokens included. Cells log what matters themselves.
+	quiet := actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) })
+	d := &directory{
+		runtime:    r,
+		system:     actor.NewActorSystem(quiet),
+		dispatcher: actor.NewSynchronizedDispatcher(300),
+		supervisor: actor.NewRestartingStrategy(), // the default gives up after ten panics, for good
+		seed:       maphash.MakeSeed(),
+		stopped:    make(chan struct{}),
+	}
+	for i := range d.shards {
+		d.shards[i].cells = map[string]*cell{}
+	}
+	return d
+}
+
+// hold returns the identity's cell, which stays until the hold is released.
+func (d *directory) hold(identity string) *cell {
+	s := &d.shards[maphash.String(d.seed, identity)%shardCount]
+	s.RLock()
+	c := s.cells[identity]
+	if c != nil {
+		c.hold()
+	}
+	s.RUnlock()
+	if c != nil {
+		return c
+	}
+	s.Lock()
+	defer s.Unlock()
+	if c = s.cells[identity]; c == nil {
+		c = d.spawn(identity)
+		s.cells[identity] = c
+	}
+	c.hold()
+	return c
+}
+
+func (d *directory) spawn(identity string) *cell {
+	c := &cell{Runtime: d.runtime, identity: identity}
+	if strings.Contains(identity, "/") {
+		c.behavior = newCapability(c)
+	} else {
+		c.behavior = newUser(c)
+	}
+	// A restart gets the same cell back, so a panic forgets no rate usage and no timer.
+	c.pid = d.system.Root.Spawn(actor.PropsFromProducer(func() actor.Actor { return c },
+		actor.WithDispatcher(d.dispatcher), actor.WithGuardian(d.supervisor)))
+	d.runtime.Metrics.Actors.Inc()
+	return c
+}
+
+// ask sends a request to an actor and waits for its reply. It must not be called from inside an actor.
+func ask[Reply any](d *directory, identity string, request any) (reply Reply, err error) {
+	defer d.inFlight.Add(-1)
+	if d.inFlight.Add(1) > int64(d.runtime.MaxInFlight) {
+		return reply, d.runtime.shed("caprun has too many requests in flight")
+	}
+	c := d.hold(identity)
+	defer c.release()
+	defer c.asking.Add(-1)
+	if c.asking.Add(1) > d.runtime.share() {
+		return reply, d.runtime.shed("too many requests are in flight for %s", identity)
+	}
+	pending := newCall(request)
+	c.hold()
+	c.send(pending)
+	answer := pending.wait(d.stopped)
+	if failure, failed := answer.(*fault.Error); failed {
+		return reply, failure
+	}
+	return answer.(Reply), nil
+}
+
+func (r *Runtime) share() int64 { return int64(max(1, r.MaxInFlight/shareOfInFlight)) }
+
+// tell sends a request that has no reply. It is never shed, so it is for work that was already admitted.
+func (d *directory) tell(identity string, request any) {
+	d.hold(identity).send(&call{request: request})
+}
+
+// broadcast tells every actor that is in memory.
+func (d *directory) broadcast(request any) {
+	for i := range d.shards {
+		s := &d.shards[i]
+		s.RLock()
+		cells := slices.Collect(maps.Values(s.cells))
+		for _, c := range cells {
+			c.hold()
+		}
+		s.RUnlock()
+		for _, c := range cells {
+			c.send(&call{request: request})
+		}
+	}
+}
+
+func (d *directory) retireIdle() {
+	d.retire(func(c *cell) bool { return c.holds.Load() == 0 && !c.used.Swap(false) })
+}
+
+func (d *directory) retire(goes func(*cell) bool) {
+	for i := range d.shards {
+		s := &d.shards[i]
+		var gone []*cell
+		s.Lock()
+		for identity, c := range s.cells {
+			if goes(c) {
+				delete(s.cells, identity)
+				gone = append(gone, c)
+			}
+		}
+		s.Unlock()
+		for _, c := range gone {
+			d.system.Root.Stop(c.pid)
+			d.runtime.Metrics.Actors.Dec()
+		}
+	}
+}
+
+func (d *directory) stop() {
+	close(d.stopped)
+	d.retire(func(*cell) bool { return true })
+	d.system.Shutdown()
+}

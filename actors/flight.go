@@ -1,0 +1,131 @@
+package actors
+
+import (
+	"slices"
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/storage"
+)
+
+// flight is a request on its way through the pipeline. One actor has it at a time, and the caller reads its
+// Result only after the reply.
+type flight struct {
+	Request
+	Result
+
+	canonicalInput       string // state
+	cursor               string // history
+	keyHash, fingerprint string // action
+
+	admitted, resolved time.Time
+	// handedOn says that the user's actor has done its part, and that the capability's is next.
+	handedOn bool
+
+	call *call
+	// counted is the app whose waiting callers include this one.
+	counted  *appActivity
+	deadline *timer
+}
+
+// trace returns the flight's execution record, and begins it if need be.
+func (f *flight) trace() *storage.Execution {
+	if f.Execution != nil {
+		return f.Execution
+	}
+	f.Execution = &storage.Execution{
+		ID:        ids.New(storage.ExecutionPrefix, f.Arrived),
+		RequestID: f.ID, PlatformID: f.PlatformID, UserID: f.UserID,
+		App: f.Target.Service.ID, Capability: f.Target.Name, Mode: f.Target.Mode,
+		State: storage.Pending, CreatedAt: f.Arrived,
+	}
+	if !f.admitted.IsZero() {
+		f.Execution.Reach(storage.Resolve, f.admitted)
+	}
+	if !f.resolved.IsZero() {
+		f.Execution.Reach(storage.Execute, f.resolved)
+	}
+	return f.Execution
+}
+
+// leaves is when the caller stops waiting.
+func (f *flight) leaves() time.Time { return f.Arrived.Add(f.Wait) }
+
+// reply hands the flight back to its caller. The actor must not touch it afterwards.
+func (f *flight) reply() {
+	f.deadline.stop()
+	if f.counted != nil {
+		f.counted.waiting.Add(-1)
+	}
+	f.call.answer(done{})
+}
+
+// countWaiting takes one of the app's places for callers, or reports that there is none.
+func (c *cell) countWaiting(f *flight, appID string) bool {
+	f.counted = c.activity(appID)
+	return f.counted.waiting.Add(1) <= c.share()
+}
+
+// succeed delivers a read's answer, and lists its trace among the recent ones.
+func (c *cell) succeed(f *flight, now time.Time) {
+	f.trace().Succeed(now)
+	c.recent.add(f.Execution)
+	f.reply()
+}
+
+// fail ends a request that has no stored execution yet. What was refused at the door is only listed among the
+// recent ones: storing it would let a flood of refusals become a flood of writes.
+func (c *cell) fail(f *flight, failure *fault.Error) {
+	f.Failure = failure
+	trace := f.trace()
+	trace.Fail(failure, c.Clock.Now())
+	if trace.Phase == storage.Admit || failure.Code == fault.Overloaded {
+		c.recent.add(trace)
+		f.reply()
+		return
+	}
+	f.deadline.stop()
+	c.write(func(err error) {
+		c.logFailure(err)
+		f.reply()
+	}, storage.SaveFailure(*trace))
+}
+
+// waiters are the callers of one fetch or action.
+type waiters []*flight
+
+// watch calls expired when the flight's caller has waited long enough, unless it is answered first.
+func (w *waiters) watch(c *cell, f *flight, expired func(*flight)) {
+	if f.deadline != nil {
+		return
+	}
+	f.deadline = c.after(f.leaves().Sub(c.Clock.Now()), func() {
+		*w = slices.DeleteFunc(*w, func(other *flight) bool { return other == f })
+		expired(f)
+	})
+}
+
+// release removes the callers that leave before the time, and passes each to answer.
+func (w *waiters) release(before time.Time, answer func(*flight)) {
+	all := *w
+	*w = nil
+	for _, f := range all {
+		if f.leaves().Before(before) {
+			f.deadline.stop()
+			answer(f)
+		} else {
+			*w = append(*w, f)
+		}
+	}
+}
+
+// releaseAll removes every caller, and passes each to answer.
+func (w *waiters) releaseAll(answer func(*flight)) {
+	all := *w
+	*w = nil
+	for _, f := range all {
+		f.deadline.stop()
+		answer(f)
+	}
+}

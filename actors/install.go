@@ -1,0 +1,164 @@
+package actors
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/manifest"
+	"caprun/storage"
+)
+
+// install is a stored install, and the state of its token.
+type install struct {
+	storage.Install
+	// distrusted is an access token that the provider has called expired.
+	distrusted string
+	// refreshing holds those who wait for the one refresh under way.
+	refreshing []func(*fault.Error)
+}
+
+// InstallChange sets some of an install's fields, and makes the install if there is none. Nil leaves a field as it is.
+type InstallChange struct {
+	App              string
+	Locale, Timezone *string
+	Credentials      *storage.Credentials
+}
+
+type (
+	uninstall    struct{ app string }
+	listInstalls struct{}
+)
+
+// PutInstall applies the change.
+func (r *Runtime) PutInstall(userID string, change InstallChange) (storage.Install, error) {
+	return ask[storage.Install](r.directory, userID, change)
+}
+
+// DeleteInstall removes an install, with its credentials, snapshots and polls.
+func (r *Runtime) DeleteInstall(userID, app string) error {
+	_, err := ask[done](r.directory, userID, uninstall{app})
+	return err
+}
+
+// Installs lists a user's, by app.
+func (r *Runtime) Installs(userID string) ([]storage.Install, error) {
+	return ask[[]storage.Install](r.directory, userID, listInstalls{})
+}
+
+func (u *user) listInstalls() (records []storage.Install) {
+	for _, i := range u.installs {
+		records = append(records, i.Install)
+	}
+	slices.SortFunc(records, func(a, b storage.Install) int { return cmp.Compare(a.App, b.App) })
+	return records
+}
+
+func (u *user) newInstall(app string) storage.Install {
+	now := u.Clock.Now()
+	return storage.Install{ID: ids.New("inst_", now), UserID: u.identity, App: app, CreatedAt: now}
+}
+
+func (u *user) installOnFirstUse(service *manifest.Service, then func(*install, *fault.Error)) {
+	u.installTurns.when(service.ID, func() {
+		switch known := u.installs[service.ID]; {
+		case known != nil:
+			then(known, nil)
+		case service.OAuth != nil:
+			then(nil, notInstalled(service))
+		default:
+			u.saveInstall(u.newInstall(service.ID), func(failure *fault.Error) { then(u.installs[service.ID], failure) })
+		}
+	})
+}
+
+func (u *user) putInstall(c *call, change InstallChange) {
+	u.installTurns.when(change.App, func() {
+		record := u.newInstall(change.App)
+		if known := u.installs[change.App]; known != nil {
+			record = known.Install
+		}
+		record.Locale, record.Timezone = *cmp.Or(change.Locale, &record.Locale), *cmp.Or(change.Timezone, &record.Timezone)
+		if given := change.Credentials; given != nil {
+			record.Credentials, record.ReauthRequired = *given, false
+			if given.RefreshAt.IsZero() && !given.ExpiresAt.IsZero() {
+				record.Credentials.RefreshAt = given.ExpiresAt.Add(-refreshMargin)
+			}
+		}
+		u.saveInstall(record, func(failure *fault.Error) {
+			if failure != nil {
+				c.answer(failure)
+				return
+			}
+			if change.Credentials != nil { // they may be another account's
+				u.installs[change.App].distrusted = ""
+				u.leaveApp(change.App)
+			}
+			c.answer(record)
+		})
+	})
+}
+
+// saveInstall makes the record current once it is durable. The caller has waited for the app's turn.
+func (u *user) saveInstall(record storage.Install, then func(*fault.Error), with ...storage.Op) {
+	u.installTurns.take(record.App)
+	u.write(func(err error) {
+		defer u.installTurns.giveBack(record.App)
+		if err != nil {
+			then(u.explain(err))
+			return
+		}
+		if u.installs[record.App] == nil {
+			put(&u.installs, record.App, new(install))
+		}
+		u.installs[record.App].Install = record
+		then(nil)
+	}, append(with, storage.SaveInstall(record))...)
+}
+
+func (u *user) uninstall(c *call, app string) {
+	u.installTurns.when(app, func() {
+		if u.installs[app] == nil {
+			c.answer(storage.NotFound("install of", app))
+			return
+		}
+		u.installTurns.take(app)
+		u.write(func(err error) {
+			defer u.installTurns.giveBack(app)
+			if err != nil {
+				c.answer(u.explain(err))
+				return
+			}
+			delete(u.installs, app)
+			u.leaveApp(app)
+			// The schedules' deletions are queued by now, so this empty write waits for them.
+			u.write(func(error) { c.answer(done{}) })
+		}, storage.DeleteInstall(u.identity, app))
+	})
+}
+
+// leaveApp ends all that was fetched or opened with the app's present credentials.
+func (u *user) leaveApp(app string) {
+	u.dropSnapshots(func(s *snapshot) bool { return strings.HasPrefix(s.key.ref, app+"/") })
+}
+
+// usable tells why the install cannot be used until its user acts, or gives nil.
+func (i *install) usable(service *manifest.Service) *fault.Error {
+	switch {
+	case i == nil || service.OAuth != nil && i.Credentials.AccessToken == "":
+		return notInstalled(service)
+	case service.OAuth != nil && i.ReauthRequired:
+		return fault.New(fault.ReauthRequired, "%s no longer accepts this user's authorization; renew it with POST /v1/installs/%[1]s/authorize", service.ID)
+	}
+	return nil
+}
+
+func notInstalled(service *manifest.Service) *fault.Error {
+	if service.OAuth == nil {
+		return fault.New(fault.NotFound, "%s was uninstalled", service.ID)
+	}
+	return fault.New(fault.ReauthRequired,
+		"this user has not authorized %s; use POST /v1/installs/%[1]s/authorize, or give credentials to PUT /v1/installs/%[1]s", service.ID)
+}

@@ -1,0 +1,116 @@
+package actors
+
+import (
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/limit"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// Request is one use of a capability, from whichever door. It shares no memory with the door's buffers.
+type Request struct {
+	ID                 string
+	Arrived            time.Time
+	PlatformID, UserID string
+	Target             *manifest.Target
+	// Input is an object: the params of a read, or the input of an action.
+	Input            rawjson.Value
+	Locale, Timezone string
+	// Wait is how long the caller waits for a provider.
+	Wait time.Duration
+	// Consumer names a history reader whose cursor is saved.
+	Consumer       string
+	IdempotencyKey string
+	// ConfirmedBy is the key that approves an action in the same step.
+	ConfirmedBy string
+	// Refusal is a fault that the door has found. The request comes this far only to learn its allowance.
+	Refusal *fault.Error
+}
+
+// CacheStatus says where the answer to a state read came from.
+type CacheStatus string
+
+// The values of X-Cache.
+const (
+	Hit   CacheStatus = "hit"
+	Miss  CacheStatus = "miss"
+	Stale CacheStatus = "stale"
+)
+
+// Result is the answer to a Request: a Failure, a Body, or an Execution that is still open.
+type Result struct {
+	Usage   limit.Usage
+	Failure *fault.Error
+	Body    rawjson.Value
+	// Execution is nil for an answer from the cache, which is only counted.
+	Execution *storage.Execution
+	// Replayed says that the execution was begun by an earlier request.
+	Replayed bool
+
+	// Answer, Cache and Age are set for state.
+	Answer *Answer
+	Cache  CacheStatus
+	Age    time.Duration
+}
+
+// Execute takes a request through the one pipeline: admit, resolve, execute, deliver. Every door comes through
+// here, so none can miss a check.
+//
+// The input is checked on the caller's goroutine. The user's actor then counts the request and resolves its
+// install, and it or, for a shared capability, the capability's actor does the rest.
+func (r *Runtime) Execute(request Request) *Result {
+	f := &flight{Request: request}
+	if f.Refusal == nil {
+		f.Refusal = f.checkInput()
+	}
+	_, err := ask[done](r.directory, f.UserID, f)
+	if err == nil && f.handedOn {
+		_, err = ask[done](r.directory, f.Target.Ref, f)
+	}
+	if err != nil {
+		// An actor may still have the flight, and its count is out of reach.
+		unknown := limit.Usage{Limit: request.Target.PerMinute, Reset: request.Arrived.Add(time.Second)}
+		return &Result{Usage: unknown, Failure: fault.From(err)}
+	}
+	return &f.Result
+}
+
+// InputField is what a request of the mode calls its input.
+func InputField(mode manifest.Mode) string {
+	if mode == manifest.Action {
+		return "input"
+	}
+	return "params"
+}
+
+func (f *flight) checkInput() *fault.Error {
+	switch f.Target.Mode {
+	case manifest.State:
+		var buffer [256]byte
+		f.canonicalInput = string(rawjson.AppendCanonical(buffer[:0], f.Input))
+	case manifest.History:
+		if failure := f.readPaging(); failure != nil {
+			return failure
+		}
+	case manifest.Action:
+		f.identifyAction()
+	default:
+		return fault.New(fault.InvalidParams, "%s is a %s capability, and only state, history and action capabilities are executed",
+			f.Target.Ref, f.Target.Mode)
+	}
+	if f.resumesCursor() {
+		return nil // checked once its cursor is in
+	}
+	return f.checkSchema()
+}
+
+func (f *flight) checkSchema() *fault.Error {
+	if problem := f.Target.Input.Check(f.Input); problem != nil {
+		problem = problem.Under(InputField(f.Target.Mode))
+		return fault.Invalid(problem.Path, "%s", problem.Reason)
+	}
+	return nil
+}

@@ -1,0 +1,48 @@
+package actors
+
+import (
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+)
+
+// Providers is how actors reach the outside. Each method blocks for at most the app's timeout, and none retries.
+type Providers interface {
+	Execute(*ProviderCall) Outcome
+	// RefreshToken fails with REAUTH_REQUIRED when the token server refuses, and retryably when it is down.
+	RefreshToken(service *manifest.Service, refreshToken string) (Tokens, error)
+	// ExchangeCode ends an authorization-code flow, and fails as RefreshToken does.
+	ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) (Tokens, error)
+}
+
+// ProviderCall is one request to a capability runtime.
+type ProviderCall struct {
+	Target    *manifest.Target
+	RequestID string
+	Input     rawjson.Value
+	// UserID, InstallID and AccessToken are empty for a shared capability.
+	UserID, InstallID, AccessToken string
+	Locale, Timezone               string
+	// IdempotencyKey and ConfirmationID are for actions.
+	IdempotencyKey, ConfirmationID string
+}
+
+// Outcome is what came of a ProviderCall.
+type Outcome struct {
+	// Status is zero if no HTTP answer came.
+	Status  int
+	Failure *fault.Error
+	// Body is the whole answer, and Payload its data, result or items.
+	Body, Payload rawjson.Value
+	// TTL is nil unless the provider limited how long a state answer may be kept.
+	TTL *time.Duration
+}
+
+// Tokens are what a token server grants.
+type Tokens struct {
+	AccessToken, RefreshToken string
+	// Lifetime is zero if the server named none.
+	Lifetime time.Duration
+}

@@ -1,0 +1,216 @@
+package actors
+
+import (
+	"crypto/sha256"
+	"net/http"
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+const (
+	// snapshotOverheadBytes stands for a snapshot's structs, timer and map entry.
+	snapshotOverheadBytes = 1 << 10
+	shareOfCache          = 16
+	evictionSample        = 8
+)
+
+type snapshotKey struct{ ref, params, locale, timezone string }
+
+// snapshot is the latest answer to one state request, and the schedule that keeps it fresh.
+type snapshot struct {
+	key snapshotKey
+	// params are as the first caller wrote them.
+	params   rawjson.Value
+	revision [sha256.Size]byte
+
+	// answer is nil until the first fetch ends, and again after a restart.
+	answer    *Answer
+	fetchedAt time.Time
+	interval  time.Duration
+	// failures counts the polls that failed or were held back since the last answer.
+	failures int
+
+	lastRead time.Time
+	// savedRead is the lastRead in the stored schedule, and zero if there is none.
+	savedRead time.Time
+	fetch     *fetch
+	nextPoll  *timer
+
+	bytes   int64
+	dropped bool
+}
+
+func (s *snapshot) canServeStale() bool { return s != nil && !s.dropped && s.answer != nil }
+
+func (s *snapshot) serve(f *flight, status CacheStatus, now time.Time) {
+	f.Answer, f.Body, f.Cache, f.Age = s.answer, s.answer.Body, status, max(0, now.Sub(s.fetchedAt))
+	f.reply()
+}
+
+func (o *owner) readState(f *flight) {
+	key, now := snapshotKey{f.Target.Ref, f.canonicalInput, f.Locale, f.Timezone}, f.resolved
+	s := o.snapshots[key]
+	if s != nil && s.revision != f.Target.Service.Revision {
+		o.drop(s)
+		s = nil
+	}
+	if s != nil {
+		s.lastRead = now
+		switch {
+		case s.answer == nil:
+		case s.failures == 0 && now.Sub(s.fetchedAt) < s.interval:
+			s.serve(f, Hit, now)
+			return
+		case s.failures > 0 || s.fetch != nil: // nobody waits for a provider that is failing or slow
+			s.serve(f, Stale, now)
+			return
+		}
+	}
+	if !o.admitWaiter(f) {
+		return
+	}
+	if s == nil {
+		s = &snapshot{key: key, params: f.Input, revision: f.Target.Service.Revision, lastRead: now}
+		o.add(s)
+	}
+	if s.fetch != nil {
+		s.fetch.join(f)
+		return
+	}
+	x := o.newFetch(f)
+	x.join(f)
+	s.start(x)
+}
+
+func (s *snapshot) start(x *fetch) {
+	s.nextPoll.stop()
+	s.fetch, x.snapshot = x, s
+	x.run()
+}
+
+// keep caches what a fetch has brought, and answers its callers once the schedule is stored.
+func (o *owner) keep(x *fetch) {
+	s, answer := x.snapshot, newAnswer(x.Body)
+	deliver := func(err error) {
+		o.logFailure(err)
+		now := o.Clock.Now()
+		x.waiters.releaseAll(func(f *flight) {
+			f.Answer, f.Body, f.Cache = answer, answer.Body, Miss
+			x.copyTo(f.trace())
+			o.succeed(f, now)
+		})
+	}
+	for _, f := range x.waiters {
+		f.deadline.stop() // the answer is here
+	}
+	interval := x.Target.Refresh
+	if x.TTL != nil {
+		interval = min(interval, *x.TTL)
+	}
+	rescheduled := interval != s.interval
+	s.fetch, s.answer, s.fetchedAt, s.interval, s.failures = nil, answer, x.answered, interval, 0
+	if s.dropped || interval <= 0 || !o.resize(s) {
+		o.drop(s)
+		deliver(nil)
+		return
+	}
+	o.pollAgain(s)
+	if rescheduled || s.savedRead.IsZero() {
+		o.savePoll(s, deliver)
+		return
+	}
+	deliver(nil)
+}
+
+// fetchFailed keeps a snapshot through the provider's troubles, and drops one that the provider has turned down.
+func (o *owner) fetchFailed(x *fetch) {
+	s := x.snapshot
+	s.fetch = nil
+	if x.background {
+		o.recordFailedPoll(x)
+	}
+	if s.dropped || s.savedRead.IsZero() || turnedDown(x.Failure) {
+		o.drop(s)
+		return
+	}
+	s.failures++
+	o.pollAfterFailure(s, x)
+}
+
+func turnedDown(failure *fault.Error) bool {
+	return failure.Code.Status() < http.StatusInternalServerError && failure.Code != fault.RateLimited
+}
+
+func (o *owner) add(s *snapshot) {
+	if len(o.snapshots) >= o.maxSnapshots {
+		o.evictOne(nil)
+	}
+	put(&o.snapshots, s.key, s)
+	o.Metrics.Snapshots.Inc()
+}
+
+// resize counts the snapshot's memory, and reports whether it fits. An owner makes room only among its own, so
+// one that varies its params without end costs nobody else a snapshot.
+func (o *owner) resize(s *snapshot) (fits bool) {
+	size := int64(snapshotOverheadBytes + len(s.params) + len(s.key.params) + len(s.answer.Body))
+	if size > o.CacheBytes/shareOfCache {
+		return false
+	}
+	o.charge(s, size)
+	for o.snapshotBytes > o.CacheBytes/shareOfCache || o.cachedBytes.Load() > o.CacheBytes {
+		if !o.evictOne(s) {
+			return false
+		}
+	}
+	return true
+}
+
+func (o *owner) charge(s *snapshot, size int64) {
+	o.snapshotBytes += size - s.bytes
+	o.cachedBytes.Add(size - s.bytes)
+	s.bytes = size
+}
+
+// evictOne drops the longest unread of a few snapshots. Sampling spares every hit the upkeep of an ordered list.
+func (o *owner) evictOne(spared *snapshot) (evicted bool) {
+	var oldest *snapshot
+	sampled := 0
+	for _, s := range o.snapshots {
+		if s != spared && (oldest == nil || s.lastRead.Before(oldest.lastRead)) {
+			oldest = s
+		}
+		if sampled++; sampled == evictionSample {
+			break
+		}
+	}
+	if oldest != nil {
+		o.drop(oldest)
+	}
+	return oldest != nil
+}
+
+// drop forgets a snapshot and its schedule. A fetch under way still answers its callers.
+func (o *owner) drop(s *snapshot) {
+	if s.dropped {
+		return
+	}
+	s.dropped = true
+	s.nextPoll.stop()
+	delete(o.snapshots, s.key)
+	o.charge(s, 0)
+	o.Metrics.Snapshots.Dec()
+	if !s.savedRead.IsZero() {
+		o.write(o.logFailure, storage.DeletePoll(o.schedule(s)))
+	}
+}
+
+func (o *owner) dropSnapshots(matches func(*snapshot) bool) {
+	for _, s := range o.snapshots {
+		if matches(s) {
+			o.drop(s)
+		}
+	}
+}

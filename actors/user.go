@@ -1,0 +1,152 @@
+package actors
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+)
+
+const (
+	maxSnapshotsPerUser = 256
+	defaultLocale       = "en-US"
+	defaultTimezone     = "UTC"
+)
+
+// user is the actor of one end user.
+type user struct {
+	owner
+	platformID string
+	windows    windows // by app/capability
+
+	installs     map[string]*install // by app
+	installTurns turns               // by app
+
+	actions      map[string]*action // the open ones, by execution id
+	actionsByKey map[string]*action
+	actionBytes  int
+	keyTurns     turns // by hash of the idempotency key
+}
+
+func newUser(c *cell) *user {
+	u := &user{owner: owner{cell: c, maxSnapshots: maxSnapshotsPerUser}}
+	u.user = u
+	return u
+}
+
+func (u *user) load() (func(), error) {
+	account, err := u.Store.Account(u.identity)
+	return func() {
+		u.platformID = account.PlatformID
+		for _, record := range account.Installs {
+			put(&u.installs, record.App, &install{Install: record})
+		}
+		u.resumePolls(account.Polls)
+		for _, record := range account.OpenActions {
+			u.resumeAction(record)
+		}
+	}, err
+}
+
+func (u *user) handle(c *call) {
+	switch request := c.request.(type) {
+	case *flight:
+		request.call = c
+		u.execute(request)
+	case *decision:
+		request.call = c
+		u.decide(request)
+	case InstallChange:
+		u.putInstall(c, request)
+	case uninstall:
+		u.uninstall(c, request.app)
+	case listInstalls:
+		c.answer(u.listInstalls())
+	case beginAuthorization:
+		u.beginAuthorization(c, request)
+	case forget:
+		u.installs = nil
+		u.dropSnapshots(func(*snapshot) bool { return true })
+	case drain:
+		u.drainFetches()
+		u.drainActions()
+	default:
+		panic(fmt.Sprintf("a user's actor cannot handle %T", request))
+	}
+}
+
+func (u *user) execute(f *flight) {
+	switch {
+	case f.Refusal != nil:
+		u.refuse(f, f.Refusal)
+	case f.Target.Mode == manifest.Action:
+		u.requestAction(f)
+	case f.resumesCursor():
+		u.resumeCursor(f)
+	case u.admit(f):
+		u.resolve(f, (*user).read)
+	}
+}
+
+func (u *user) read(f *flight, failure *fault.Error) {
+	switch {
+	case failure != nil:
+		u.fail(f, failure)
+	case f.Target.Mode == manifest.History:
+		u.readHistory(f)
+	case f.Target.Shared:
+		f.handedOn = true
+		f.reply()
+	default:
+		u.readState(f)
+	}
+}
+
+// refuse turns a request away without counting it.
+func (u *user) refuse(f *flight, failure *fault.Error) {
+	u.peek(f)
+	u.fail(f, failure)
+}
+
+func (u *user) peek(f *flight) {
+	f.Usage = u.windows.of(f.Target.Ref).Peek(u.Clock.Now(), f.Target.PerMinute)
+}
+
+// admit counts the request, or answers it with 429.
+func (u *user) admit(f *flight) (admitted bool) {
+	now := u.Clock.Now()
+	if f.Usage, admitted = u.windows.of(f.Target.Ref).Take(now, f.Target.PerMinute); admitted {
+		f.admitted = now
+		return true
+	}
+	u.fail(f, fault.New(fault.RateLimited, "%s allows each user %d requests a minute", f.Target.Ref, f.Target.PerMinute).
+		WithRetryAfter(f.Usage.Reset.Sub(now)))
+	return false
+}
+
+// resolve finds or makes the install, and fills in the context from it.
+func (u *user) resolve(f *flight, then func(*user, *flight, *fault.Error)) {
+	service := f.Target.Service
+	if known := u.installs[service.ID]; known != nil && !u.installTurns.taken(service.ID) {
+		then(u, f, f.resolveWith(known, f.admitted))
+		return
+	}
+	u.installOnFirstUse(service, func(made *install, failure *fault.Error) {
+		if failure == nil {
+			failure = f.resolveWith(made, u.Clock.Now())
+		}
+		then(u, f, failure)
+	})
+}
+
+func (f *flight) resolveWith(i *install, now time.Time) *fault.Error {
+	if failure := i.usable(f.Target.Service); failure != nil {
+		return failure
+	}
+	f.Locale = cmp.Or(f.Locale, i.Locale, defaultLocale)
+	f.Timezone = cmp.Or(f.Timezone, i.Timezone, defaultTimezone)
+	f.resolved = now
+	return nil
+}
