@@ -1,0 +1,79 @@
+// Package demo is the sample provider and tenant of "caprun demo", and the tour that it prints.
+package demo
+
+import (
+	"context"
+	"crypto/tls"
+	_ "embed"
+	"io"
+	"net/http"
+	"text/template"
+
+	"caprun/edge/apiclient"
+	"caprun/internal/apikey"
+	"caprun/internal/manifest"
+)
+
+var (
+	//go:embed manifest.yaml
+	manifestText []byte
+	//go:embed tour.txt
+	tourText string
+)
+
+// tour is what tour.txt is filled in with.
+type tour struct {
+	URL, ProviderURL string
+	// Sample is the URL that the sample app's capabilities are under.
+	Sample                      string
+	AdminToken, Key, ConfirmKey string
+	Platform, User              apiclient.Tenant
+	ConfirmationID              string
+}
+
+// Introduce declares the sample app and tenant on a server in this process, and prints commands to try.
+func Introduce(ctx context.Context, out io.Writer, url, adminToken string, provider *Provider) error {
+	// The server is this process, whatever name its certificate is for.
+	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
+	admin := apiclient.Client{URL: url, Key: adminToken, HTTP: &http.Client{Transport: transport}}
+	t := tour{URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities", AdminToken: adminToken}
+	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.requestAction} {
+		if err := step(ctx, admin); err != nil {
+			return err
+		}
+	}
+	return template.Must(template.New("tour").Parse(tourText)).Execute(out, t)
+}
+
+func (t *tour) declareApp(ctx context.Context, admin apiclient.Client) error {
+	file, err := manifest.Parse(manifestText, func(string) (string, bool) { return t.ProviderURL, true })
+	if err != nil {
+		return err
+	}
+	return admin.Do(ctx, http.MethodPost, "/v1/admin/apply", file.Manifest, nil)
+}
+
+func (t *tour) createTenant(ctx context.Context, admin apiclient.Client) (err error) {
+	if t.Platform, err = admin.CreatePlatform(ctx, "Demo", "seed"); err != nil {
+		return err
+	}
+	if t.User, err = admin.CreateEndUser(ctx, t.Platform.ID, "demo-user"); err != nil {
+		return err
+	}
+	confirm, err := admin.CreateKey(ctx, t.Platform.ID, t.User.ID, apikey.Confirm)
+	t.Key, t.ConfirmKey = t.User.APIKey.RawKey, confirm.RawKey
+	return err
+}
+
+// requestAction leaves one waiting, so that the tour can print its approval with a real id.
+func (t *tour) requestAction(ctx context.Context, admin apiclient.Client) error {
+	var answer struct {
+		Confirmation struct {
+			ID string `json:"id"`
+		} `json:"confirmation"`
+	}
+	err := admin.As(t.Key).Do(ctx, http.MethodPost, "/v1/apps/sample/capabilities/create_task/execute",
+		[]byte(`{"input":{"title":"Water the plants"}}`), &answer)
+	t.ConfirmationID = answer.Confirmation.ID
+	return err
+}

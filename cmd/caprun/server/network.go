@@ -1,0 +1,99 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/pprof"
+	"os"
+	"syscall"
+	"time"
+)
+
+func (s *Server) listen() (net.Listener, error) {
+	var secure *tls.Config
+	if s.options.TLSCert != "" {
+		certificate, err := tls.LoadX509KeyPair(s.options.TLSCert, s.options.TLSKey)
+		if err != nil {
+			return nil, fmt.Errorf("load --tls-cert and --tls-key: %w", err)
+		}
+		secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}}
+	}
+	listener, err := s.bind("--listen", s.options.Listen)
+	if err != nil {
+		return nil, err
+	}
+	if secure == nil {
+		s.URL = "http://" + reachable(listener.Addr())
+		return listener, nil
+	}
+	s.URL = "https://" + reachable(listener.Addr())
+	return tls.NewListener(listener, secure), nil
+}
+
+func (s *Server) bind(flag, address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return nil, fmt.Errorf("%s is in use by another program; choose another address with %s", address, flag)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	s.onStop(func(context.Context) error {
+		_ = listener.Close() // whatever served it may have closed it already
+		return nil
+	})
+	return listener, nil
+}
+
+// reachable turns "every interface" into an address that a client on this machine can use.
+func reachable(bound net.Addr) string {
+	address := *bound.(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return address.String()
+}
+
+// serveProfiles uses a listener of its own, so that profiles are never reachable through the API's.
+func (s *Server) serveProfiles() error {
+	if s.options.Pprof == "" {
+		return nil
+	}
+	listener, err := s.bind("--pprof", s.options.Pprof)
+	if err != nil {
+		return err
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("/debug/pprof/", pprof.Index)
+	mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
+	mux.HandleFunc("/debug/pprof/trace", pprof.Trace)
+	profiles := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	go func() { _ = profiles.Serve(listener) }() // ends when it is closed
+	s.onStop(func(context.Context) error { return profiles.Close() })
+	s.log.Info("serving profiles", "profiles", "http://"+reachable(listener.Addr())+"/debug/pprof/")
+	return nil
+}
+
+// providerAuthorities gives nil, which means the system's, when there is no file.
+func providerAuthorities(file string) (*x509.CertPool, error) {
+	if file == "" {
+		return nil, nil
+	}
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, fmt.Errorf("--provider-ca: %w", err)
+	}
+	authorities, err := x509.SystemCertPool()
+	if err != nil {
+		authorities = x509.NewCertPool()
+	}
+	if !authorities.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("--provider-ca: %s holds no PEM certificate", file)
+	}
+	return authorities, nil
+}

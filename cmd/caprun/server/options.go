@@ -1,0 +1,87 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/url"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+const (
+	minIdempotencyRetention = 24 * time.Hour
+	minAdminTokenLength     = 8
+)
+
+// Options are the server's flags.
+type Options struct {
+	Listen    string   `default:"127.0.0.1:8080" env:"CAPRUN_LISTEN" placeholder:"HOST:PORT" help:"Address to serve on (${default})."`
+	Data      string   `env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory (./caprun-data for serve, a temporary one for demo)."`
+	Apply     []string `env:"CAPRUN_APPLY" placeholder:"FILE" help:"Manifest to apply before serving. May be repeated."`
+	PublicURL string   `env:"CAPRUN_PUBLIC_URL" placeholder:"URL" help:"How browsers reach this server, for OAuth redirects (each request's Host)."`
+
+	TLSCert    string `group:"TLS" env:"CAPRUN_TLS_CERT" placeholder:"FILE" and:"tls" help:"Serve https with this PEM certificate chain."`
+	TLSKey     string `group:"TLS" env:"CAPRUN_TLS_KEY" placeholder:"FILE" and:"tls" help:"The certificate's PEM key."`
+	ProviderCA string `group:"TLS" env:"CAPRUN_PROVIDER_CA" name:"provider-ca" placeholder:"FILE" help:"PEM authorities to trust for providers, beside the system's."`
+
+	MaxBodyBytes int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
+	MaxInFlight  int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
+	CacheBytes   int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
+	ReadTimeout  time.Duration `group:"Limits" default:"30s" env:"CAPRUN_READ_TIMEOUT" help:"Time in which a request must arrive whole."`
+	DrainTimeout time.Duration `group:"Limits" default:"35s" env:"CAPRUN_DRAIN_TIMEOUT" help:"Time that a shutdown gives to work under way."`
+
+	ExecutionRetention    time.Duration `group:"Retention" default:"168h" env:"CAPRUN_EXECUTION_RETENTION" help:"How long finished actions and failed reads are kept."`
+	ConfirmationRetention time.Duration `group:"Retention" default:"72h" env:"CAPRUN_CONFIRMATION_RETENTION" help:"How long denied and expired actions are kept."`
+	IdempotencyRetention  time.Duration `group:"Retention" default:"24h" env:"CAPRUN_IDEMPOTENCY_RETENTION" help:"How long an idempotency key is remembered; 24h at least."`
+
+	LogLevel  slog.Level `group:"Diagnostics" default:"${log_level=info}" env:"CAPRUN_LOG_LEVEL" help:"debug (a line for each request), info, warn or error."`
+	LogFormat string     `group:"Diagnostics" default:"${log_format=json}" enum:"json,text" env:"CAPRUN_LOG_FORMAT" help:"json or text."`
+	Pprof     string     `group:"Diagnostics" env:"CAPRUN_PPROF" placeholder:"HOST:PORT" help:"Serve Go profiles on this address, with no key."`
+
+	// Secrets come from the environment only, since any user of the machine can read a command line.
+	AdminToken    string `kong:"-"`
+	EncryptionKey string `kong:"-"`
+}
+
+// Defaults are the options of a server that is given no flag.
+func Defaults() Options {
+	var options Options
+	if err := kong.ApplyDefaults(&options); err != nil {
+		panic(err) // only a wrong tag above can cause it
+	}
+	return options
+}
+
+func (o *Options) check() error {
+	public, err := url.Parse(o.PublicURL)
+	switch {
+	case o.PublicURL != "" && (err != nil || public.Host == "" || public.Scheme != "http" && public.Scheme != "https"):
+		return errors.New("--public-url must start with http:// or https:// and name a host")
+	case o.AdminToken != "" && len(o.AdminToken) < minAdminTokenLength:
+		return fmt.Errorf("CAPRUN_ADMIN_TOKEN must have at least %d characters", minAdminTokenLength)
+	case o.IdempotencyRetention < minIdempotencyRetention:
+		return fmt.Errorf("--idempotency-retention must be at least %v, which clients rely on", minIdempotencyRetention)
+	}
+	for flag, value := range map[string]int64{
+		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes,
+		"read-timeout": int64(o.ReadTimeout), "drain-timeout": int64(o.DrainTimeout),
+		"execution-retention": int64(o.ExecutionRetention), "confirmation-retention": int64(o.ConfirmationRetention),
+	} {
+		if value <= 0 {
+			return fmt.Errorf("--%s must be above zero", flag)
+		}
+	}
+	return nil
+}
+
+// Logger makes the log that the options ask for.
+func (o *Options) Logger(out io.Writer) *slog.Logger {
+	settings := &slog.HandlerOptions{Level: o.LogLevel}
+	if o.LogFormat == "text" {
+		return slog.New(slog.NewTextHandler(out, settings))
+	}
+	return slog.New(slog.NewJSONHandler(out, settings))
+}

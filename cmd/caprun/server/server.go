@@ -1,0 +1,153 @@
+// Package server wires the store, the actors and the edge into one value that can be started and stopped.
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/jonboulle/clockwork"
+
+	"caprun/actors"
+	"caprun/edge"
+	"caprun/edge/outbound"
+	"caprun/internal/metrics"
+	"caprun/storage"
+)
+
+// Server is a running caprun.
+type Server struct {
+	URL        string
+	AdminToken string
+	// Failed receives the error of a server that stopped serving by itself.
+	Failed <-chan error
+
+	options Options
+	log     *slog.Logger
+	runtime *actors.Runtime
+	// undo holds what Stop must do, in the order in which it was started.
+	undo []func(context.Context) error
+}
+
+// Start returns once the server is listening, with its manifests applied.
+func Start(options Options, log *slog.Logger, clock clockwork.Clock) (*Server, error) {
+	s := &Server{options: options, log: log, AdminToken: options.AdminToken}
+	if err := s.start(clock); err != nil {
+		return nil, errors.Join(err, s.Stop())
+	}
+	log.Info("listening", "url", s.URL, "data", options.Data)
+	return s, nil
+}
+
+func (s *Server) start(clock clockwork.Clock) error {
+	// All that can be checked without the data directory comes first, so that a mistake leaves nothing behind.
+	if err := s.options.check(); err != nil {
+		return err
+	}
+	manifests, err := readManifests(s.options.Apply)
+	if err != nil {
+		return err
+	}
+	authorities, err := providerAuthorities(s.options.ProviderCA)
+	if err != nil {
+		return err
+	}
+	listener, err := s.listen()
+	if err != nil {
+		return err
+	}
+	if err := s.serveProfiles(); err != nil {
+		return err
+	}
+	store, err := s.openStore()
+	if err != nil {
+		return err
+	}
+	providers := outbound.New(authorities)
+	s.onStop(func(context.Context) error {
+		providers.Close()
+		return nil
+	})
+	if err := s.startRuntime(store, providers, clock); err != nil {
+		return err
+	}
+	for _, file := range manifests {
+		if err := file.Explain(s.runtime.Apply(&file.Manifest, false)); err != nil {
+			return err
+		}
+		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
+	}
+	s.serve(listener)
+	return nil
+}
+
+func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.undo, undo) }
+
+func (s *Server) openStore() (*storage.Store, error) {
+	store, err := storage.Open(storage.Options{Dir: s.options.Data, EncryptionKey: s.options.EncryptionKey, Log: s.log})
+	if err != nil {
+		return nil, err
+	}
+	s.onStop(func(context.Context) error { return store.Close() })
+	if s.AdminToken == "" {
+		s.AdminToken, err = store.AdminToken()
+		s.log.Info("the admin token is in a file", "file", filepath.Join(s.options.Data, storage.AdminTokenFile))
+	}
+	return store, err
+}
+
+func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, clock clockwork.Clock) (err error) {
+	o := &s.options
+	s.runtime, err = actors.Start(actors.Config{
+		Store: store, Providers: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
+		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes,
+		Retention: storage.Retention{Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention},
+	})
+	if err == nil {
+		s.onStop(func(ctx context.Context) error {
+			s.runtime.Stop(ctx)
+			return nil
+		})
+	}
+	return err
+}
+
+func (s *Server) serve(listener net.Listener) {
+	o := &s.options
+	api := edge.New(s.runtime, edge.Config{AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout})
+	failed := make(chan error, 1)
+	s.Failed = failed
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		if err := api.Serve(listener); err != nil {
+			failed <- err
+		}
+	})
+	s.onStop(func(ctx context.Context) error {
+		_ = listener.Close() // Shutdown alone would miss a Serve that has not begun yet
+		serving.Wait()
+		if err := api.Shutdown(ctx); ctx.Err() != nil {
+			s.log.Warn("some requests did not finish in time", "error", err)
+		}
+		return nil
+	})
+}
+
+// Stop lets work under way finish, for up to the drain timeout, and then closes everything.
+func (s *Server) Stop() error {
+	ctx, cancel := context.WithTimeout(context.Background(), s.options.DrainTimeout)
+	defer cancel()
+	if s.runtime != nil && len(s.undo) > 0 {
+		s.runtime.Drain()
+	}
+	var errs []error
+	for _, undo := range slices.Backward(s.undo) {
+		errs = append(errs, undo(ctx))
+	}
+	s.undo = nil
+	return errors.Join(errs...)
+}

@@ -1,0 +1,120 @@
+// Package apiclient is how caprun's own commands call a server: through the public API, like anyone else.
+package apiclient
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/internal/rawjson"
+)
+
+const timeout = 2 * time.Minute
+
+// Client calls one server with one key.
+type Client struct {
+	URL, Key string
+	// HTTP replaces the default client.
+	HTTP *http.Client
+}
+
+var defaultHTTP = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 32}}
+
+// As returns the client with another key.
+func (c Client) As(key string) Client {
+	c.Key = key
+	return c
+}
+
+// Do sends body, as JSON unless it is bytes already, and decodes the answer into into unless that is nil.
+// An error that the server gave is a *fault.Error.
+func (c Client) Do(ctx context.Context, method, path string, body, into any) error {
+	payload, isBytes := body.([]byte)
+	if !isBytes && body != nil {
+		payload = rawjson.MustMarshal(body)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, bytes.NewReader(payload))
+	if err != nil || request.URL.Host == "" {
+		return fmt.Errorf("%q is not a URL such as http://127.0.0.1:8080", c.URL)
+	}
+	request.Header.Set("Authorization", "Bearer "+c.Key)
+	if c.HTTP == nil {
+		c.HTTP = defaultHTTP
+	}
+	response, err := c.HTTP.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return fmt.Errorf("cannot reach caprun at %s: %w", c.URL, failure.Err)
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	switch {
+	case err != nil:
+		return err
+	case response.StatusCode >= http.StatusMultipleChoices:
+		return errorOf(response, answer)
+	case into == nil:
+		return nil
+	}
+	return rawjson.Unmarshal(answer, into)
+}
+
+func errorOf(response *http.Response, answer []byte) error {
+	var envelope struct {
+		Error *fault.Error `json:"error"`
+	}
+	if rawjson.Unmarshal(answer, &envelope) != nil || envelope.Error == nil {
+		return fmt.Errorf("%s answered %s, which is not an answer of caprun's", response.Request.URL, response.Status)
+	}
+	return envelope.Error
+}
+
+// Tenant is a new platform or end user, with its first key.
+type Tenant struct {
+	ID     string `json:"id"`
+	APIKey Key    `json:"api_key"`
+}
+
+// Key is a new key.
+type Key struct {
+	ID     string `json:"id"`
+	RawKey string `json:"raw_key"`
+}
+
+// CreatePlatform takes the admin token.
+func (c Client) CreatePlatform(ctx context.Context, name, plan string) (platform Tenant, err error) {
+	body := struct {
+		Name string `json:"name"`
+		Plan string `json:"plan,omitzero"`
+	}{name, plan}
+	err = c.Do(ctx, http.MethodPost, "/v1/admin/platforms", body, &platform)
+	return platform, err
+}
+
+// CreateEndUser takes the platform's key or the admin token.
+func (c Client) CreateEndUser(ctx context.Context, platformID, externalID string) (user Tenant, err error) {
+	body := struct {
+		ExternalID string `json:"external_id"`
+	}{externalID}
+	err = c.Do(ctx, http.MethodPost, "/v1/platforms/"+platformID+"/end-users", body, &user)
+	return user, err
+}
+
+// CreateKey gives an end user another key.
+func (c Client) CreateKey(ctx context.Context, platformID, userID string, scopes ...apikey.Scope) (key Key, err error) {
+	body := struct {
+		EndUserID string         `json:"end_user_id"`
+		Scopes    []apikey.Scope `json:"scopes"`
+	}{userID, scopes}
+	err = c.Do(ctx, http.MethodPost, "/v1/platforms/"+platformID+"/api-keys", body, &key)
+	return key, err
+}

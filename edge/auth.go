@@ -1,0 +1,138 @@
+package edge
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/storage"
+)
+
+// access is whose key a route takes.
+type access int
+
+const (
+	open access = iota
+	anyKey
+	admin
+	// platformOwner is the key of the platform in the path, or the admin token.
+	platformOwner
+	anyUser
+	inference
+	// confirmer is a platform's key, the admin token, or a user's key with the confirm scope.
+	confirmer
+)
+
+// caller is who sent a request. The operator has no key and no platform.
+type caller struct {
+	operator bool
+	key      *storage.APIKey
+	platform *storage.Platform
+}
+
+func (c caller) keyID() string {
+	switch {
+	case c.key != nil:
+		return c.key.ID
+	case c.operator:
+		return "admin"
+	}
+	return ""
+}
+
+func (c caller) platformID() string {
+	if c.key == nil {
+		return ""
+	}
+	return c.key.PlatformID
+}
+
+func (c caller) userID() string {
+	if c.key == nil {
+		return ""
+	}
+	return c.key.UserID
+}
+
+func (c caller) has(scope apikey.Scope) bool {
+	return c.key != nil && slices.Contains(c.key.Scopes, scope)
+}
+
+// sees reports whether something of this platform and user is the caller's to know of.
+func (c caller) sees(platformID, userID string) bool {
+	return c.operator || c.platformID() == platformID && (c.userID() == "" || c.userID() == userID)
+}
+
+func (e *Edge) authorize(x *exchange) (err error) {
+	if x.route.access == open {
+		return nil
+	}
+	if x.caller, err = e.authenticate(x); err != nil {
+		return err
+	}
+	switch c, isUser := x.caller, x.caller.userID() != ""; x.route.access {
+	case admin:
+		if !c.operator {
+			return fault.New(fault.PermissionDenied, "this route takes the admin token")
+		}
+	case platformOwner:
+		if isUser {
+			return fault.New(fault.PermissionDenied, "this route takes a platform key, not an end user's")
+		}
+		if !c.sees(x.path("{pid}"), "") {
+			return storage.NotFound("platform", x.path("{pid}"))
+		}
+	case anyUser, inference:
+		if !isUser {
+			return fault.New(fault.PermissionDenied, "this route takes an end user's key (%s...)", apikey.EndUserPrefix)
+		}
+		if x.route.access == inference && !c.has(apikey.Inference) {
+			return lacksScope(apikey.Inference)
+		}
+	case confirmer:
+		if isUser && !c.has(apikey.Confirm) {
+			return lacksScope(apikey.Confirm)
+		}
+	case open, anyKey:
+	}
+	return nil
+}
+
+func lacksScope(scope apikey.Scope) *fault.Error {
+	return fault.New(fault.PermissionDenied, "this key lacks the %q scope", scope)
+}
+
+func (e *Edge) authenticate(x *exchange) (caller, error) {
+	token := bearerToken(&x.ctx.Request.Header)
+	if len(token) == 0 {
+		return caller{}, fault.New(fault.Unauthenticated, "send a key as Authorization: Bearer KEY")
+	}
+	// Only hashes are compared, so the time that this takes tells nothing about a key.
+	hash := apikey.HashOf(token)
+	if hash == e.adminHash {
+		return caller{operator: true}, nil
+	}
+	known, err := e.keyring.find(e.Store, hash)
+	switch {
+	case err != nil:
+		return caller{}, err
+	case known.key == nil:
+		return caller{}, fault.New(fault.Unauthenticated, "the key is unknown or was revoked")
+	case !known.key.ExpiresAt.IsZero() && !x.arrived.Before(known.key.ExpiresAt):
+		return caller{}, fault.New(fault.Unauthenticated, "the key has expired")
+	}
+	return known, nil
+}
+
+var authorizationHeader = []byte(fasthttp.HeaderAuthorization)
+
+func bearerToken(header *fasthttp.RequestHeader) []byte {
+	scheme, token, _ := bytes.Cut(header.PeekCanonical(authorizationHeader), []byte(" "))
+	if !bytes.EqualFold(scheme, []byte("Bearer")) {
+		return nil
+	}
+	return bytes.TrimSpace(token)
+}

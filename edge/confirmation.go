@@ -1,0 +1,117 @@
+package edge
+
+import (
+	"cmp"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// confirmationView is what a person is asked to approve. Its input is the stored one, which is what runs.
+type confirmationView struct {
+	ID          string                 `json:"id"`
+	ExecutionID string                 `json:"execution_id"`
+	State       storage.ExecutionState `json:"state"`
+	EndUserID   string                 `json:"end_user_id"`
+	App         string                 `json:"app_id"`
+	Capability  string                 `json:"capability"`
+	Input       rawjson.Value          `json:"input"`
+	DecidedBy   string                 `json:"decided_by,omitzero"`
+	CreatedAt   timestamp              `json:"created_at"`
+	ExpiresAt   timestamp              `json:"expires_at"`
+}
+
+func viewConfirmation(e *storage.Execution) confirmationView {
+	return confirmationView{
+		ID: e.ConfirmationID(), ExecutionID: e.ID, State: e.State, EndUserID: e.UserID, App: e.App, Capability: e.Capability,
+		Input: e.Action.Input, DecidedBy: e.Action.DecidedBy, CreatedAt: timestamp(e.CreatedAt), ExpiresAt: timestamp(e.Action.ConfirmBy),
+	}
+}
+
+type actionStatus struct {
+	Status       string            `json:"status"`
+	ExecutionID  string            `json:"execution_id"`
+	Confirmation *confirmationView `json:"confirmation,omitzero"`
+}
+
+func (x *exchange) writeOpenAction(e *storage.Execution) error {
+	status := actionStatus{Status: "pending", ExecutionID: e.ID}
+	if e.State == storage.AwaitingConfirmation {
+		status.Status, status.Confirmation = "confirmation_required", new(viewConfirmation(e))
+	}
+	x.setHeader(fasthttp.HeaderLocation, "/v1/executions/"+e.ID)
+	return x.writeJSON(fasthttp.StatusAccepted, status)
+}
+
+func (x *exchange) confirmation() (*storage.Execution, error) {
+	action, err := x.edge.Store.ActionByConfirmation(x.path("{id}"))
+	if err == nil && (action == nil || !x.caller.sees(action.PlatformID, action.UserID)) {
+		return nil, storage.NotFound("confirmation", x.path("{id}"))
+	}
+	return action, err
+}
+
+func (e *Edge) getConfirmation(x *exchange) error {
+	action, err := x.confirmation()
+	if err != nil {
+		return err
+	}
+	return x.writeOK(viewConfirmation(action))
+}
+
+func (e *Edge) listConfirmations(x *exchange) error {
+	owner := cmp.Or(x.caller.userID(), x.caller.platformID())
+	if userID := x.query("end_user_id"); userID != "" && x.caller.userID() == "" {
+		if !x.caller.operator {
+			if _, err := e.Store.EndUser(owner, userID); err != nil {
+				return err
+			}
+		}
+		owner = userID
+	}
+	return writeList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
+		return e.Store.AwaitingActions(owner, page)
+	}, viewConfirmation)
+}
+
+func (e *Edge) approve(x *exchange) error {
+	result, err := e.decide(x, true)
+	if err != nil {
+		return err
+	}
+	return x.writeResult(result)
+}
+
+func (e *Edge) deny(x *exchange) error {
+	result, err := e.decide(x, false)
+	if err != nil {
+		return err
+	}
+	if result.Execution == nil {
+		return result.Failure
+	}
+	return x.writeOK(actionStatus{Status: "denied", ExecutionID: result.Execution.ID})
+}
+
+// decide reads no body: nothing sent with an approval can change what runs.
+func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
+	action, err := x.confirmation()
+	if err != nil {
+		return nil, err
+	}
+	decision := actors.Decision{UserID: action.UserID, ExecutionID: action.ID, Approve: approve, By: x.caller.keyID(), Arrived: x.arrived}
+	if service := e.Manifest().Service(action.App); service != nil {
+		decision.Wait = x.wait(service.Limits.Timeout)
+	}
+	if approve && action.State == storage.AwaitingConfirmation {
+		if platform, err := e.Store.Platform(action.PlatformID); err != nil {
+			return nil, err
+		} else if !platform.CapabilitiesEnabled {
+			return nil, errSwitchedOff
+		}
+	}
+	return e.Decide(decision), nil
+}

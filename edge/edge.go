@@ -1,0 +1,199 @@
+// Package edge is all of caprun's HTTP: routes, keys and wire shapes. It reaches state through the actors'
+// Runtime, and plain records through the store.
+package edge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors"
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+)
+
+const (
+	maxHeaderBytes   = 8 << 10
+	maxManifestBytes = 32 << 20
+	writeTimeout     = 30 * time.Second
+	// idleTimeout is longer than that of common load balancers, so that they close first and never race a request.
+	idleTimeout = 120 * time.Second
+	// A refused body is read and dropped for this long. Closing on unread bytes would reset the connection,
+	// and the client would lose the error.
+	lingerTimeout = 2 * time.Second
+	// Buffers that grew past this are not kept for reuse.
+	maxPooledBodyBytes = 256 << 10
+)
+
+func init() { fasthttp.SetBodySizePoolLimit(maxPooledBodyBytes, maxPooledBodyBytes) }
+
+// Config is what an Edge is made from.
+type Config struct {
+	AdminToken string
+	// PublicURL is how browsers reach this server. When it is empty, each request's Host stands in.
+	PublicURL    string
+	MaxBodyBytes int
+	// ReadTimeout bounds the time in which a request's headers and body must arrive.
+	ReadTimeout time.Duration
+}
+
+// Edge serves the API of one Runtime. Its store, clock, log and metrics are the Runtime's.
+type Edge struct {
+	*actors.Runtime
+	config    Config
+	adminHash apikey.Hash
+	keyring   keyring
+	routes    []*route
+	unrouted  *route
+	reads     stateCounters
+	server    *fasthttp.Server
+}
+
+// New makes an edge that is not serving yet.
+func New(runtime *actors.Runtime, config Config) *Edge {
+	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
+	e.routes = e.routeTable()
+	e.unrouted = e.route("* unmatched", open, nil)
+	e.reads = newStateCounters(e.Metrics)
+	e.server = &fasthttp.Server{
+		Handler:                      func(ctx *fasthttp.RequestCtx) { e.serve(ctx, nil) },
+		ErrorHandler:                 e.serveUnreadable,
+		HeaderReceived:               e.bodyLimit,
+		MaxRequestBodySize:           config.MaxBodyBytes,
+		ReadBufferSize:               maxHeaderBytes,
+		ReadTimeout:                  config.ReadTimeout,
+		WriteTimeout:                 writeTimeout,
+		IdleTimeout:                  idleTimeout,
+		CloseOnShutdown:              true,
+		NoDefaultServerHeader:        true,
+		NoDefaultContentType:         true,
+		DisablePreParseMultipartForm: true,
+		SecureErrorLogMessage:        true,
+		LazyRequestTime:              true,
+		Logger:                       slog.NewLogLogger(e.Log.Handler(), slog.LevelDebug),
+	}
+	return e
+}
+
+// Serve answers connections until Shutdown.
+func (e *Edge) Serve(listener net.Listener) error {
+	return e.server.Serve(patientListener{listener, e.Log})
+}
+
+// Shutdown stops accepting, and waits for the requests under way for as long as ctx allows.
+func (e *Edge) Shutdown(ctx context.Context) error { return e.server.ShutdownWithContext(ctx) }
+
+var exchanges = sync.Pool{New: func() any { return new(exchange) }}
+
+// serve answers one request. If it could not be read whole, unreadable says why.
+func (e *Edge) serve(ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
+	x := exchanges.Get().(*exchange)
+	defer exchanges.Put(x)
+	x.begin(e, ctx, unreadable)
+	if err := e.dispatch(x); err != nil {
+		x.writeError(err)
+	}
+	x.end()
+}
+
+func (e *Edge) dispatch(x *exchange) (err error) {
+	defer func() {
+		if panicked := recover(); panicked != nil {
+			e.Metrics.Panics.Inc()
+			err = fmt.Errorf("panic: %v\n%s", panicked, debug.Stack())
+		}
+	}()
+	if err := e.match(x); err != nil {
+		if x.unreadable != nil {
+			return x.unreadable
+		}
+		return err
+	}
+	if err := e.authorize(x); err != nil {
+		return err
+	}
+	if x.unreadable != nil && !x.route.limited {
+		return x.unreadable
+	}
+	return x.route.handle(x)
+}
+
+// bodyLimit gives a manifest more room, but only from the operator: the declared length is allocated at once.
+func (e *Edge) bodyLimit(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
+	if header.ContentLength() >= 0 && header.ContentLength() <= e.config.MaxBodyBytes || !e.isManifestUpload(header) {
+		return fasthttp.RequestConfig{}
+	}
+	return fasthttp.RequestConfig{MaxRequestBodySize: maxManifestBytes}
+}
+
+func (e *Edge) isManifestUpload(header *fasthttp.RequestHeader) bool {
+	return string(requestPath(header)) == applyPath && apikey.HashOf(bearerToken(header)) == e.adminHash
+}
+
+func (e *Edge) maxBodyBytes(header *fasthttp.RequestHeader) int {
+	if e.isManifestUpload(header) {
+		return max(maxManifestBytes, e.config.MaxBodyBytes)
+	}
+	return e.config.MaxBodyBytes
+}
+
+func (e *Edge) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
+	failure := fault.New(fault.InvalidParams, "the request is not valid HTTP")
+	_, longHeaders := errors.AsType[*fasthttp.ErrSmallBuffer](err)
+	network, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, fasthttp.ErrBodyTooLarge):
+		failure = bodyTooLarge(e.maxBodyBytes(&ctx.Request.Header))
+	case longHeaders:
+		failure = fault.New(fault.PayloadTooLarge, "the request's URL and headers are over the limit of %d bytes", maxHeaderBytes)
+	case network != nil && network.Timeout():
+		// This may be a spare connection in a client's pool, where an answer would be taken for the next request's.
+		_ = ctx.Conn().Close()
+		return
+	}
+	e.serve(ctx, failure)
+	if failure.Code == fault.PayloadTooLarge {
+		answerAndLinger(ctx)
+	}
+}
+
+func bodyTooLarge(limitBytes int) *fault.Error {
+	return fault.New(fault.PayloadTooLarge, "the request body is over the limit of %d bytes", limitBytes)
+}
+
+func answerAndLinger(ctx *fasthttp.RequestCtx) {
+	conn := ctx.Conn()
+	ctx.SetConnectionClose()
+	// Each of these fails only if the client has gone, and then there is nobody to tell.
+	_ = conn.SetDeadline(time.Now().Add(lingerTimeout))
+	_, _ = ctx.Response.WriteTo(conn)
+	if half, ok := conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_, _ = io.Copy(io.Discard, conn)
+	}
+	_ = conn.Close()
+}
+
+// patientListener outlasts a failed accept, such as for lack of file descriptors, which would end fasthttp's Serve.
+type patientListener struct {
+	net.Listener
+	log *slog.Logger
+}
+
+func (l patientListener) Accept() (net.Conn, error) {
+	for pause := 5 * time.Millisecond; ; pause = min(2*pause, time.Second) {
+		conn, err := l.Listener.Accept()
+		if err == nil || errors.Is(err, net.ErrClosed) {
+			return conn, err
+		}
+		l.log.Warn("cannot accept a connection", "error", err, "retry_in", pause)
+		time.Sleep(pause)
+	}
+}

@@ -1,0 +1,140 @@
+package edge
+
+import (
+	"bytes"
+	"slices"
+
+	"caprun/actors"
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+	"caprun/internal/suggest"
+	"caprun/storage"
+)
+
+var (
+	executeFields  = []string{"params", "input", "consumer", "confirmed"}
+	emptyObject    = rawjson.Value("{}")
+	errSwitchedOff = fault.New(fault.PermissionDenied, "capabilities are switched off for this platform")
+)
+
+func (e *Edge) execute(x *exchange) error {
+	target, err := x.target()
+	if err != nil {
+		return err
+	}
+	request := actors.Request{
+		ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID(), UserID: x.caller.userID(), Target: target,
+	}
+	request.Refusal = x.readRequest(&request)
+	result := e.Execute(request)
+	x.writeUsage(result.Usage)
+	return x.writeResult(result)
+}
+
+func (x *exchange) service() (*manifest.Service, error) {
+	if service := x.edge.Manifest().Service(string(x.pathBytes("{app}"))); service != nil {
+		return service, nil
+	}
+	return nil, storage.NotFound("app", x.path("{app}"))
+}
+
+func (x *exchange) target() (*manifest.Target, error) {
+	service, err := x.service()
+	if err != nil {
+		return nil, err
+	}
+	if target := service.Target(string(x.pathBytes("{name}"))); target != nil {
+		return target, nil
+	}
+	names := views(service.Capabilities, func(c *manifest.Capability) string { return c.Name })
+	return nil, fault.New(fault.NotFound, "%s has no capability %.200q%s", service.ID, x.path("{name}"), suggest.Nearest(x.path("{name}"), names))
+}
+
+// mayUseCapabilities is the part of admission that rests on the key alone.
+func (c caller) mayUseCapabilities() *fault.Error {
+	switch {
+	case !c.has(apikey.Inference):
+		return lacksScope(apikey.Inference)
+	case !c.platform.CapabilitiesEnabled:
+		return errSwitchedOff
+	}
+	return nil
+}
+
+func (x *exchange) readRequest(request *actors.Request) (failure *fault.Error) {
+	if failure = x.caller.mayUseCapabilities(); failure != nil {
+		return failure
+	}
+	if failure = x.readExecuteBody(request); failure != nil {
+		return failure
+	}
+	if request.Timezone, failure = x.timezone(); failure != nil {
+		return failure
+	}
+	request.Locale, request.Wait = x.locale(), x.wait(request.Target.Service.Limits.Timeout)
+	if request.Target.Mode == manifest.Action {
+		request.IdempotencyKey, failure = x.idempotencyKey()
+	}
+	return failure
+}
+
+func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
+	body, failure := x.object(rawjson.AllowRepeats) // a schema, if there is one, refuses repeats within the input
+	if failure != nil {
+		return failure
+	}
+	request.Input = emptyObject
+	var seen [4]bool
+	for name, value := range rawjson.Members(body) {
+		field := slices.Index(executeFields, string(name))
+		switch {
+		case field < 0:
+			failure = misspelt("", string(name), executeFields)
+		case seen[field]:
+			failure = fault.Invalid(executeFields[field], "this key is repeated")
+		case rawjson.Absent(value):
+			seen[field] = true
+		default:
+			seen[field], failure = true, x.readExecuteField(request, executeFields[field], value)
+		}
+		if failure != nil {
+			return failure
+		}
+	}
+	return nil
+}
+
+func (x *exchange) readExecuteField(request *actors.Request, field string, value rawjson.Value) *fault.Error {
+	mode := request.Target.Mode
+	switch field {
+	case actors.InputField(mode):
+		if value.Kind() != '{' {
+			return wrongType(field, "an object", value)
+		}
+		request.Input = bytes.Clone(value)
+	case "consumer":
+		if mode != manifest.History {
+			return fault.Invalid(field, "is only for history capabilities, and %s is %s", request.Target.Ref, mode)
+		}
+		if value.Kind() != '"' {
+			return wrongType(field, "a string", value)
+		}
+		request.Consumer = string(rawjson.Text(value))
+		return checkConsumer(request.Consumer)
+	case "confirmed":
+		switch string(value) {
+		case "false":
+		case "true":
+			if request.ConfirmedBy = x.caller.keyID(); !x.caller.has(apikey.Confirm) {
+				return fault.New(fault.PermissionDenied, `"confirmed" needs a key with the %q scope as well`, apikey.Confirm)
+			}
+		default:
+			return wrongType(field, "true or false", value)
+		}
+	default:
+		return fault.Invalid(field, "%s is a %s capability, which takes %q", request.Target.Ref, mode, actors.InputField(mode))
+	}
+	return nil
+}

@@ -1,0 +1,156 @@
+package edge
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+
+	"caprun/actors"
+	"caprun/internal/fault"
+	"caprun/storage"
+)
+
+const (
+	callbackPath  = "/v1/oauth/callback"
+	maxTokenBytes = 16 << 10
+)
+
+// installView never shows credentials again.
+type installView struct {
+	ID             string    `json:"id"`
+	App            string    `json:"app_id"`
+	Status         string    `json:"status"`
+	Locale         *string   `json:"locale"`
+	Timezone       *string   `json:"timezone"`
+	HasCredentials bool      `json:"has_credentials"`
+	ExpiresAt      timestamp `json:"expires_at"`
+	CreatedAt      timestamp `json:"created_at"`
+}
+
+func (e *Edge) viewInstall(i *storage.Install) installView {
+	view := installView{
+		ID: i.ID, App: i.App, Status: "active", Locale: nullable(i.Locale), Timezone: nullable(i.Timezone),
+		HasCredentials: i.Credentials.AccessToken != "", ExpiresAt: timestamp(i.Credentials.ExpiresAt), CreatedAt: timestamp(i.CreatedAt),
+	}
+	if service := e.Manifest().Service(i.App); service != nil && service.OAuth != nil && (i.ReauthRequired || !view.HasCredentials) {
+		view.Status = "reauth_required"
+	}
+	return view
+}
+
+type installRequest struct {
+	Locale      *string `json:"locale"`
+	Timezone    *string `json:"timezone"`
+	Credentials *struct {
+		AccessToken  string  `json:"access_token"`
+		RefreshToken string  `json:"refresh_token"`
+		ExpiresAt    instant `json:"expires_at"`
+	} `json:"credentials"`
+}
+
+func (r *installRequest) check() *fault.Error {
+	if r.Locale != nil && *r.Locale != "" && !isLocale(*r.Locale) {
+		return fault.Invalid("locale", "%.100q is not a language tag such as de-CH", *r.Locale)
+	}
+	if given := r.Credentials; given != nil {
+		switch token := given.AccessToken; {
+		case token == "":
+			return fault.Invalid("credentials.access_token", "is required")
+		case len(token) > maxTokenBytes || !httpguts.ValidHeaderFieldValue(token):
+			return fault.Invalid("credentials.access_token", "must be at most %d bytes, with no line break or control character", maxTokenBytes)
+		case len(given.RefreshToken) > maxTokenBytes:
+			return fault.Invalid("credentials.refresh_token", "must be at most %d bytes", maxTokenBytes)
+		}
+	}
+	if r.Timezone != nil && *r.Timezone != "" {
+		return checkTimezone("timezone", *r.Timezone)
+	}
+	return nil
+}
+
+func (e *Edge) putInstall(x *exchange) error {
+	service, err := x.service()
+	if err != nil {
+		return err
+	}
+	var body installRequest
+	if err := x.decode(&body); err != nil {
+		return err
+	}
+	if failure := body.check(); failure != nil {
+		return failure
+	}
+	change := actors.InstallChange{App: service.ID, Locale: body.Locale, Timezone: body.Timezone}
+	if given := body.Credentials; given != nil {
+		change.Credentials = &storage.Credentials{AccessToken: given.AccessToken, RefreshToken: given.RefreshToken, ExpiresAt: time.Time(given.ExpiresAt)}
+	}
+	install, err := e.PutInstall(x.caller.userID(), change)
+	if err != nil {
+		return err
+	}
+	return x.writeOK(e.viewInstall(&install))
+}
+
+func (e *Edge) listInstalls(x *exchange) error {
+	installs, err := e.Installs(x.caller.userID())
+	if err != nil {
+		return err
+	}
+	return writeList(x, inMemory(installs), e.viewInstall)
+}
+
+func (e *Edge) getInstall(x *exchange) error {
+	installs, err := e.Installs(x.caller.userID())
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(installs, func(i storage.Install) bool { return i.App == x.path("{app}") })
+	if at < 0 {
+		return storage.NotFound("install of", x.path("{app}"))
+	}
+	return x.writeOK(e.viewInstall(&installs[at]))
+}
+
+func (e *Edge) deleteInstall(x *exchange) error {
+	return x.writeDeleted(e.DeleteInstall(x.caller.userID(), x.path("{app}")))
+}
+
+func (e *Edge) beginAuthorization(x *exchange) error {
+	service, err := x.service()
+	if err != nil {
+		return err
+	}
+	url, expires, err := e.Authorize(x.caller.userID(), service, x.publicURL()+callbackPath)
+	if err != nil {
+		return err
+	}
+	return x.writeOK(struct {
+		URL       string    `json:"url"`
+		ExpiresAt timestamp `json:"expires_at"`
+	}{url, timestamp(expires)})
+}
+
+func (x *exchange) publicURL() string {
+	switch configured := x.edge.config.PublicURL; {
+	case configured != "":
+		return strings.TrimRight(configured, "/")
+	case x.ctx.IsTLS():
+		return "https://" + string(x.ctx.Host())
+	default:
+		return "http://" + string(x.ctx.Host())
+	}
+}
+
+func (e *Edge) completeAuthorization(x *exchange) error {
+	install, err := e.CompleteAuthorization(actors.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")})
+	if err != nil {
+		return err
+	}
+	return x.writeOK(struct {
+		Status  string      `json:"status"`
+		Message string      `json:"message"`
+		Install installView `json:"install"`
+	}{"ok", install.App + " is connected. You can close this window.", e.viewInstall(&install)})
+}

@@ -1,0 +1,73 @@
+package edge
+
+import (
+	"maps"
+	"sync"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/storage"
+)
+
+const maxCachedKeys = 200_000
+
+// keyring remembers the keys in use, so that a request costs a hash and a map lookup. Unknown keys are not
+// remembered: anyone could fill it with those.
+type keyring struct {
+	mu      sync.RWMutex
+	callers map[apikey.Hash]caller
+	// changes counts the calls of forget. A lookup that overlaps one may have read what it removed, and is not kept.
+	changes uint64
+}
+
+// find gives a caller with no key if the hash is not a key's.
+func (k *keyring) find(store *storage.Store, hash apikey.Hash) (caller, error) {
+	k.mu.RLock()
+	known, cached := k.callers[hash]
+	changes := k.changes
+	k.mu.RUnlock()
+	if cached {
+		return known, nil
+	}
+	key, err := store.KeyByHash(hash)
+	if key == nil {
+		return caller{}, err
+	}
+	platform, err := store.Platform(key.PlatformID)
+	if fault.Is(err, fault.NotFound) {
+		return caller{}, nil
+	} else if err != nil {
+		return caller{}, err
+	}
+	known = caller{key: key, platform: platform}
+	k.remember(hash, known, changes)
+	return known, nil
+}
+
+func (k *keyring) remember(hash apikey.Hash, known caller, changes uint64) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if changes != k.changes {
+		return
+	}
+	if k.callers == nil {
+		k.callers = map[apikey.Hash]caller{}
+	}
+	for other := range k.callers { // in random order
+		if len(k.callers) < maxCachedKeys {
+			break
+		}
+		delete(k.callers, other)
+	}
+	k.callers[hash] = known
+}
+
+// forget drops the keys of a platform, a user or one key, by id. It follows the write that changed them.
+func (k *keyring) forget(id string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.changes++
+	maps.DeleteFunc(k.callers, func(_ apikey.Hash, c caller) bool {
+		return c.key.ID == id || c.key.UserID == id || c.key.PlatformID == id
+	})
+}

@@ -1,0 +1,86 @@
+// Package outbound is caprun as a client: of capability runtimes and of token servers.
+package outbound
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"net/http"
+	"sync"
+	"time"
+
+	"caprun/internal/manifest"
+)
+
+const userAgent = "caprun"
+
+// Client implements actors.Providers. It follows no redirect, uses no proxy, and leaves retries to its caller.
+type Client struct {
+	tls *tls.Config
+	// web serves the calls that are too rare to need tuning.
+	web *http.Client
+
+	endpoints sync.Map // app id → *endpoint
+	// basicAuth holds the token URLs that want the client's secret in a header.
+	basicAuth sync.Map
+
+	mu    sync.Mutex
+	pools map[poolKey]*pool
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	reaping sync.WaitGroup
+}
+
+// Each app has pools of its own, so that a slow one holds up no other on the same host.
+type poolKey struct{ app, origin string }
+
+// New makes a client that trusts the given authorities, or the system's if there are none.
+func New(authorities *x509.CertPool) *Client {
+	config := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256)}
+	c := &Client{tls: config, pools: map[poolKey]*pool{}, web: &http.Client{
+		// A kept connection may have been closed, and a single-use token cannot be sent twice to find out.
+		Transport:     &http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.reaping.Go(c.reap)
+	return c
+}
+
+// Close cuts off every call under way.
+func (c *Client) Close() {
+	c.cancel()
+	c.reaping.Wait()
+	c.eachPool((*pool).close)
+}
+
+func (c *Client) reap() {
+	ticker := time.NewTicker(maxIdle / 3)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-c.ctx.Done():
+			return
+		case now := <-ticker.C:
+			c.eachPool(func(p *pool) { p.closeIdleSince(now.Add(-maxIdle)) })
+		}
+	}
+}
+
+func (c *Client) eachPool(visit func(*pool)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, p := range c.pools {
+		visit(p)
+	}
+}
+
+func (c *Client) endpoint(service *manifest.Service) *endpoint {
+	if known, ok := c.endpoints.Load(service.ID); ok && known.(*endpoint).service == service {
+		return known.(*endpoint)
+	}
+	made := c.newEndpoint(service)
+	c.endpoints.Store(service.ID, made)
+	return made
+}

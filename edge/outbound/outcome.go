@@ -1,0 +1,158 @@
+package outbound
+
+import (
+	"bytes"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"caprun/actors"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+)
+
+const (
+	maxMessageRunes = 1000
+	maxDetailsBytes = 16 << 10
+	maxTTLSeconds   = 1e9
+)
+
+// envelope is the top level of a provider's answer.
+type envelope struct {
+	whole                         rawjson.Value
+	status, payload, ttl, failure rawjson.Value
+}
+
+// readOutcome judges a capability runtime's answer.
+func readOutcome(call *actors.ProviderCall, answer reply) actors.Outcome {
+	outcome := actors.Outcome{Status: answer.status}
+	fields, problem := split(answer.body, actors.PayloadField(call.Target.Mode))
+	if answer.status/100 != 2 || isText(fields.status, "error") {
+		outcome.Failure = providerFault(call, answer, fields.failure)
+		return outcome
+	}
+	if problem == "" {
+		problem = fields.check(call.Target.Mode)
+	}
+	if problem != "" {
+		outcome.Failure = fault.New(fault.BadUpstreamResponse, "the answer of %s %s", call.Target.Ref, problem)
+		return outcome
+	}
+	outcome.Body, outcome.Payload = fields.whole, fields.payload
+	if seconds, ok := number(fields.ttl); ok {
+		outcome.TTL = new(manifest.Seconds(min(max(0, seconds), maxTTLSeconds)).Duration())
+	}
+	return outcome
+}
+
+func split(body []byte, payloadField string) (fields envelope, problem string) {
+	whole, invalid := rawjson.Parse(body, rawjson.Lenient)
+	switch {
+	case invalid != nil && bytes.HasPrefix(bytes.TrimSpace(body), []byte("<")):
+		return fields, "is HTML or XML, not JSON"
+	case invalid != nil:
+		return fields, "cannot be read: " + invalid.Error()
+	case whole.Kind() != '{':
+		return fields, "is " + rawjson.TypeName(whole) + ", not an object"
+	}
+	fields.whole = whole
+	for name, value := range rawjson.Members(whole) {
+		var field *rawjson.Value
+		switch string(name) {
+		case "status":
+			field = &fields.status
+		case payloadField:
+			field = &fields.payload
+		case "ttl":
+			field = &fields.ttl
+		case "error":
+			field = &fields.failure
+		default:
+			continue
+		}
+		if *field != nil {
+			problem = fmt.Sprintf("repeats the key %q", name)
+		}
+		*field = value
+	}
+	return fields, problem
+}
+
+func (e *envelope) check(mode manifest.Mode) (problem string) {
+	_, numericTTL := number(e.ttl)
+	switch {
+	case !isText(e.status, "ok"):
+		return `has no "status" of "ok" or "error"`
+	case mode == manifest.State && e.payload == nil:
+		return `has no "data"`
+	case mode == manifest.State && !numericTTL && !rawjson.Absent(e.ttl):
+		return `has a "ttl" that is not a number of seconds`
+	case mode == manifest.History && e.payload.Kind() != '[':
+		return `has no array of "items"`
+	}
+	return ""
+}
+
+// providerFault takes what it can from an error envelope, and classes the rest by the HTTP status.
+func providerFault(call *actors.ProviderCall, answer reply, stated rawjson.Value) *fault.Error {
+	member := func(name string) rawjson.Value {
+		if stated.Kind() != '{' {
+			return nil
+		}
+		return rawjson.Member(stated, name)
+	}
+	code := fault.Code(text(member("code")))
+	if !code.OpenToProviders() {
+		code = fault.ForStatus(answer.status)
+	}
+	failure := fault.New(code, "%s answered with HTTP %d", call.Target.Ref, answer.status)
+	secrets := secretsOf(call.Target.Service, call.AccessToken)
+	if message := text(member("message")) + text(stated); message != "" {
+		failure.Message = fmt.Sprintf("%.*s", maxMessageRunes, secrets.redact(message))
+	} else if answer.status/100 == 3 {
+		failure.Message += ", and redirects are not followed"
+	}
+	failure.Retryable = failure.Retryable && string(member("retryable")) != "false"
+	if seconds, ok := number(member("retryAfter")); ok && seconds >= 0 {
+		failure.RetryAfter = &seconds
+	} else {
+		failure.RetryAfter = retryAfterHeader(answer.retryAfter)
+	}
+	if details := member("details"); !rawjson.Absent(details) && len(details) <= maxDetailsBytes {
+		failure.Details = secrets.redactJSON(details)
+	}
+	return failure
+}
+
+// retryAfterHeader reads seconds or a date, and gives nil for anything else.
+func retryAfterHeader(header string) *float64 {
+	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
+		return new(float64(seconds))
+	}
+	if date, err := http.ParseTime(header); err == nil {
+		return new(max(0, time.Until(date).Round(time.Millisecond).Seconds()))
+	}
+	return nil
+}
+
+func isText(value rawjson.Value, wanted string) bool {
+	return value.Kind() == '"' && string(rawjson.Text(value)) == wanted
+}
+
+// text is empty for anything but a string.
+func text(value rawjson.Value) string {
+	if value.Kind() != '"' {
+		return ""
+	}
+	return string(rawjson.Text(value))
+}
+
+func number(value rawjson.Value) (float64, bool) {
+	if value.Kind() != '0' {
+		return 0, false
+	}
+	figure, err := strconv.ParseFloat(string(value), 64)
+	return figure, err == nil
+}

@@ -1,0 +1,76 @@
+package edge
+
+import (
+	"cmp"
+	"strconv"
+
+	"caprun/internal/fault"
+	"caprun/storage"
+)
+
+const (
+	defaultPageLimit = 20
+	maxPageLimit     = 100
+)
+
+type listBody[View any] struct {
+	Data  []View `json:"data"`
+	Total int    `json:"total"`
+	Page  int    `json:"page"`
+	Limit int    `json:"limit"`
+}
+
+// logBody is a page of a long log. Next is the ?after= of the following page, and null at the end.
+type logBody[View any] struct {
+	Data  []View  `json:"data"`
+	Next  *string `json:"next"`
+	Limit int     `json:"limit"`
+}
+
+func (x *exchange) positiveQuery(name string, fallback int) (int, error) {
+	text := x.query(name)
+	if text == "" {
+		return fallback, nil
+	}
+	number, err := strconv.ParseInt(text, 10, 32)
+	if err != nil || number < 1 {
+		return 0, fault.Invalid(name, "must be a whole number from 1 up")
+	}
+	return int(number), nil
+}
+
+// page reads ?page= and ?limit=. A limit above the most is lowered to it, which the answer shows.
+func (x *exchange) page() (storage.Page, error) {
+	number, numberErr := x.positiveQuery("page", 1)
+	limit, limitErr := x.positiveQuery("limit", defaultPageLimit)
+	return storage.Page{Number: number, Limit: min(limit, maxPageLimit)}, cmp.Or(numberErr, limitErr)
+}
+
+// writeList answers with the page that the request asks for.
+func writeList[Record, View any](x *exchange, read func(storage.Page) (storage.Paged[Record], error), view func(*Record) View) error {
+	page, err := x.page()
+	if err != nil {
+		return err
+	}
+	paged, err := read(page)
+	if err != nil {
+		return err
+	}
+	return x.writeOK(listBody[View]{Data: views(paged.Records, view), Total: paged.Total, Page: page.Number, Limit: page.Limit})
+}
+
+// inMemory pages through records that are all at hand.
+func inMemory[Record any](all []Record) func(storage.Page) (storage.Paged[Record], error) {
+	return func(page storage.Page) (storage.Paged[Record], error) {
+		first := min(len(all), (page.Number-1)*page.Limit)
+		return storage.Paged[Record]{Records: all[first:min(len(all), first+page.Limit)], Total: len(all)}, nil
+	}
+}
+
+func views[Record, View any](records []Record, view func(*Record) View) []View {
+	all := make([]View, len(records))
+	for i := range records {
+		all[i] = view(&records[i])
+	}
+	return all
+}

@@ -1,0 +1,102 @@
+package edge
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/storage"
+)
+
+var plans = []string{"free", "spark", "seed", "rise", "boost"}
+
+type platformView struct {
+	ID                  string    `json:"id"`
+	Name                string    `json:"name"`
+	Plan                string    `json:"plan"`
+	CapabilitiesEnabled bool      `json:"capabilities_enabled"`
+	CreatedAt           timestamp `json:"created_at"`
+	APIKey              *keyView  `json:"api_key,omitzero"`
+}
+
+func viewPlatform(p *storage.Platform) platformView {
+	return platformView{ID: p.ID, Name: p.Name, Plan: p.Plan, CapabilitiesEnabled: p.CapabilitiesEnabled, CreatedAt: timestamp(p.CreatedAt)}
+}
+
+func checkPlan(plan string) error {
+	if !slices.Contains(plans, strings.ToLower(plan)) {
+		return fault.Invalid("plan", "%.100q is not one of %s", plan, strings.Join(plans, ", "))
+	}
+	return nil
+}
+
+func (e *Edge) createPlatform(x *exchange) error {
+	var body struct {
+		Name string `json:"name"`
+		Plan string `json:"plan"`
+	}
+	if err := x.decode(&body); err != nil {
+		return err
+	}
+	platform := &storage.Platform{
+		ID: ids.New("plt_", x.arrived), Name: body.Name, Plan: cmp.Or(body.Plan, plans[0]), CapabilitiesEnabled: true, CreatedAt: x.arrived,
+	}
+	if err := cmp.Or(checkName("name", platform.Name, true), checkPlan(platform.Plan)); err != nil {
+		return err
+	}
+	key, secret := x.newKey(platform.ID, nil)
+	if err := e.Store.Commit(storage.CreatePlatform(platform), storage.CreateKey(key)); err != nil {
+		return err
+	}
+	view := viewPlatform(platform)
+	view.APIKey = viewNewKey(key, secret)
+	return x.writeJSON(fasthttp.StatusCreated, view)
+}
+
+func (e *Edge) listPlatforms(x *exchange) error { return writeList(x, e.Store.Platforms, viewPlatform) }
+
+func (e *Edge) getPlatform(x *exchange) error {
+	platform, err := e.Store.Platform(x.path("{pid}"))
+	if err != nil {
+		return err
+	}
+	return x.writeOK(viewPlatform(platform))
+}
+
+func (e *Edge) updatePlatform(x *exchange) error {
+	var body struct {
+		Name                *string `json:"name"`
+		Plan                *string `json:"plan"`
+		CapabilitiesEnabled *bool   `json:"capabilities_enabled"`
+	}
+	err := x.decode(&body)
+	if err == nil && body.Name != nil {
+		err = checkName("name", *body.Name, true)
+	}
+	if err == nil && body.Plan != nil {
+		err = checkPlan(*body.Plan)
+	}
+	if err != nil {
+		return err
+	}
+	var view platformView
+	if err := e.Store.Commit(storage.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
+		p.Name, p.Plan = *cmp.Or(body.Name, &p.Name), *cmp.Or(body.Plan, &p.Plan)
+		p.CapabilitiesEnabled = *cmp.Or(body.CapabilitiesEnabled, &p.CapabilitiesEnabled)
+		view = viewPlatform(p)
+	})); err != nil {
+		return err
+	}
+	e.keyring.forget(view.ID)
+	return x.writeOK(view)
+}
+
+func (e *Edge) deletePlatform(x *exchange) error {
+	id := x.path("{pid}")
+	defer e.keyring.forget(id) // also if only some of its users went
+	return x.writeDeleted(e.DeletePlatform(id))
+}

@@ -1,0 +1,55 @@
+package edge
+
+const applyPath = "/v1/admin/apply"
+
+// routeTable is the whole API. Routes are tried in order, so the busiest comes first.
+func (e *Edge) routeTable() []*route {
+	const (
+		capability = "/v1/apps/{app}/capabilities/{name}"
+		platform   = "/v1/platforms/{pid}"
+	)
+	return []*route{
+		e.route("POST "+capability+"/execute", anyUser, e.execute).rateLimited(),
+		e.route("GET "+capability+"/cursors/{consumer}", inference, e.getCursor),
+		e.route("PUT "+capability+"/cursors/{consumer}", inference, e.putCursor),
+		e.route("DELETE "+capability+"/cursors/{consumer}", inference, e.deleteCursor),
+		e.route("GET /v1/apps", anyKey, e.listApps),
+		e.route("GET /v1/apps/{app}", anyKey, e.getApp),
+
+		e.route("POST /v1/confirmations/{id}/approve", confirmer, e.approve),
+		e.route("POST /v1/confirmations/{id}/deny", confirmer, e.deny),
+		e.route("GET /v1/confirmations", anyKey, e.listConfirmations),
+		e.route("GET /v1/confirmations/{id}", anyKey, e.getConfirmation),
+		e.route("GET /v1/executions", anyKey, e.listExecutions),
+		e.route("GET /v1/executions/{id}", anyKey, e.getExecution),
+
+		e.route("GET /v1/installs", anyUser, e.listInstalls),
+		e.route("GET /v1/installs/{app}", anyUser, e.getInstall),
+		e.route("PUT /v1/installs/{app}", anyUser, e.putInstall),
+		e.route("DELETE /v1/installs/{app}", anyUser, e.deleteInstall),
+		e.route("POST /v1/installs/{app}/authorize", anyUser, e.beginAuthorization),
+		e.route("GET "+callbackPath, open, e.completeAuthorization),
+
+		e.route("GET "+platform, platformOwner, e.getPlatform),
+		e.route("POST "+platform+"/end-users", platformOwner, e.createEndUser),
+		e.route("GET "+platform+"/end-users", platformOwner, e.listEndUsers),
+		e.route("GET "+platform+"/end-users/{id}", platformOwner, e.getEndUser),
+		e.route("DELETE "+platform+"/end-users/{id}", platformOwner, e.deleteEndUser),
+		e.route("POST "+platform+"/api-keys", platformOwner, e.createKey),
+		e.route("GET "+platform+"/api-keys", platformOwner, e.listKeys),
+		e.route("GET "+platform+"/api-keys/{id}", platformOwner, e.getKey),
+		e.route("DELETE "+platform+"/api-keys/{id}", platformOwner, e.revokeKey),
+
+		e.route("POST "+applyPath, admin, e.applyManifest),
+		e.route("DELETE /v1/admin/apps/{app}", admin, e.deleteApp),
+		e.route("POST /v1/admin/platforms", admin, e.createPlatform),
+		e.route("GET /v1/admin/platforms", admin, e.listPlatforms),
+		e.route("GET /v1/admin/platforms/{pid}", admin, e.getPlatform),
+		e.route("PATCH /v1/admin/platforms/{pid}", admin, e.updatePlatform),
+		e.route("DELETE /v1/admin/platforms/{pid}", admin, e.deletePlatform),
+
+		e.route("GET /healthz", open, e.healthz),
+		e.route("GET /readyz", open, e.readyz),
+		e.route("GET /metrics", admin, e.exportMetrics()),
+	}
+}
