@@ -1,0 +1,154 @@
+package bench
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"caprun/bench/process"
+	"caprun/edge/apiclient"
+	"caprun/internal/apikey"
+	"caprun/internal/ids"
+	"caprun/internal/manifest"
+)
+
+const setUpConcurrency = 32
+
+//go:embed manifest.yaml
+var manifestText []byte
+
+// Fixture is an app, a platform and its users, made for one run and removed after it.
+type Fixture struct {
+	Admin       apiclient.Client
+	ProviderURL string
+	App         string
+	Platform    apiclient.Tenant
+	Users       []apiclient.Tenant
+	// Server and Provider are nil unless the harness started them.
+	Server, Provider *process.Process
+	// SyncTime is how long the started server's disk takes to sync a small write.
+	SyncTime time.Duration
+
+	undo []func() error
+}
+
+// Launchers go before the commands that SetUp starts, for example to pin them to a core.
+type Launchers struct{ Server, Provider []string }
+
+// SetUp starts what the options do not name, and fills the server.
+func SetUp(ctx context.Context, options Options, progress io.Writer, launchers ...Launchers) (*Fixture, error) {
+	f := &Fixture{Admin: options.Server, ProviderURL: options.ProviderURL, App: ids.Random("bench-")[:14]}
+	err := f.startProcesses(options.Binary, append(launchers, Launchers{})[0])
+	if err == nil {
+		fmt.Fprintf(progress, "adding app %s and %d users to %s\n", f.App, options.Users, f.Admin.URL)
+		err = f.fill(ctx, options)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error) {
+	if f.ProviderURL == "" {
+		if f.Provider, err = process.Start(nil, slices.Concat(launchers.Provider, []string{binary, "bench", "provider", "--listen=127.0.0.1:0"})...); err != nil {
+			return err
+		}
+		f.ProviderURL, f.undo = f.Provider.URL, append(f.undo, f.Provider.Stop)
+	}
+	if f.Admin.URL != "" {
+		return nil
+	}
+	dir, err := os.MkdirTemp("", "caprun-bench-")
+	if err != nil {
+		return err
+	}
+	f.undo = append(f.undo, func() error { return os.RemoveAll(dir) })
+	if f.SyncTime, err = measureSync(dir); err != nil {
+		return err
+	}
+	f.Admin.Key = apikey.New(apikey.AdminPrefix)
+	command := slices.Concat(launchers.Server, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
+	if f.Server, err = process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + f.Admin.Key}, command...); err != nil {
+		return err
+	}
+	f.Admin.URL, f.undo = f.Server.URL, append(f.undo, f.Server.Stop)
+	return nil
+}
+
+func (f *Fixture) fill(ctx context.Context, options Options) error {
+	variables := map[string]string{"APP": f.App, "TIER": options.Tier, "PROVIDER_URL": f.ProviderURL}
+	file, err := manifest.Parse(manifestText, func(name string) (string, bool) { return variables[name], true })
+	if err != nil {
+		return err
+	}
+	if err := f.Admin.Do(ctx, http.MethodPost, "/v1/admin/apply", file.Manifest, nil); err != nil {
+		return err
+	}
+	f.deleteLater("/v1/admin/apps/" + f.App)
+	if f.Platform, err = f.Admin.CreatePlatform(ctx, f.App, "boost"); err != nil {
+		return err
+	}
+	f.deleteLater("/v1/admin/platforms/" + f.Platform.ID)
+	f.Users = make([]apiclient.Tenant, options.Users)
+	return f.eachUser(ctx, func(ctx context.Context, i int) (err error) {
+		f.Users[i], err = f.Admin.CreateEndUser(ctx, f.Platform.ID, fmt.Sprint("user-", i))
+		return err
+	})
+}
+
+func (f *Fixture) eachUser(ctx context.Context, do func(ctx context.Context, index int) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(setUpConcurrency)
+	for i := 0; i < len(f.Users) && ctx.Err() == nil; i++ {
+		group.Go(func() error { return do(ctx, i) })
+	}
+	return group.Wait()
+}
+
+// deleteLater leaves somebody else's server as it was found, even after Ctrl-C.
+func (f *Fixture) deleteLater(path string) {
+	if f.Server == nil {
+		f.undo = append(f.undo, func() error { return f.Admin.Do(context.Background(), http.MethodDelete, path, nil, nil) })
+	}
+}
+
+// ExecutePath is the route of one of the app's capabilities.
+func (f *Fixture) ExecutePath(capability string) string {
+	return "/v1/apps/" + f.App + "/capabilities/" + capability + "/execute"
+}
+
+// Close removes what was made, and stops what was started.
+func (f *Fixture) Close() (err error) {
+	for _, undo := range slices.Backward(f.undo) {
+		err = errors.Join(err, undo())
+	}
+	return err
+}
+
+// measureSync gives the median time to write and sync one block, without which a durable rate means little.
+func measureSync(dir string) (time.Duration, error) {
+	file, err := os.CreateTemp(dir, "sync-")
+	if err != nil {
+		return 0, err
+	}
+	times := make([]time.Duration, 51)
+	for i := 0; i < len(times) && err == nil; i++ {
+		started := time.Now()
+		if _, err = file.WriteAt(make([]byte, 4096), 0); err == nil {
+			err = file.Sync()
+		}
+		times[i] = time.Since(started)
+	}
+	slices.Sort(times)
+	return times[len(times)/2], errors.Join(err, file.Close())
+}

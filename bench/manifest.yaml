@@ -1,0 +1,37 @@
+# Every limit is enforced, but set so high that a run does not reach it.
+tiers:
+  caprun-bench:
+    statePerMin: 100000000
+    historyPerMin: 100000000
+    actionPerMin: 100000000
+apps:
+  - id: ${APP}
+    tier: ${TIER}
+    runtimeUrl: ${PROVIDER_URL}
+    capabilities:
+      - name: weather
+        mode: state
+        refreshInterval: 900
+        inputSchema: &place
+          type: object
+          required: [location]
+          additionalProperties: false
+          properties:
+            location: {type: string, minLength: 1, maxLength: 100}
+            units: {enum: [metric, imperial]}
+      - {name: rates, mode: state, refreshInterval: 900, shared: true, inputSchema: *place}
+      - name: transactions
+        mode: history
+        inputSchema:
+          type: object
+          additionalProperties: false
+          properties:
+            limit: {type: integer, minimum: 1, maximum: 100}
+            cursor: {type: string, maxLength: 200}
+      - name: task
+        mode: action
+        inputSchema:
+          type: object
+          required: [title]
+          properties:
+            title: {type: string, maxLength: 200}

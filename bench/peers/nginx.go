@@ -1,0 +1,63 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	_ "embed"
+	"errors"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"text/template"
+	"time"
+
+	"caprun/bench/process"
+	"caprun/edge/apiclient"
+)
+
+//go:embed nginx.conf
+var nginxConfig string
+
+// startNginx runs it as one process, so that one pid accounts for all of its CPU and memory.
+func (l *lab) startNginx(ctx context.Context) (stop func(), err error) {
+	address, err := freeAddress()
+	if err != nil {
+		return nil, err
+	}
+	var config bytes.Buffer
+	path := filepath.Join(l.dir, "nginx.conf")
+	err = template.Must(template.New("nginx").Parse(nginxConfig)).Execute(&config, struct {
+		Dir, Listen, Provider, App string
+		Users                      []apiclient.Tenant
+	}{l.dir, address, strings.TrimPrefix(l.fixture.ProviderURL, "http://"), l.fixture.App, l.fixture.Users})
+	if err := errors.Join(err, os.WriteFile(path, config.Bytes(), 0o600)); err != nil {
+		return nil, err
+	}
+	nginx := process.Command(pinned(l.ServerCore, "nginx", "-p", l.dir, "-e", "stderr", "-c", path)...)
+	nginx.Stderr = os.Stderr
+	if err := nginx.Start(); err != nil {
+		return nil, err
+	}
+	stop = func() {
+		_ = nginx.Process.Signal(syscall.SIGTERM) // fails only if it has exited
+		_ = nginx.Wait()
+	}
+	l.nginx = contestant{"nginx", "http://" + address, nginx.Process.Pid}
+	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		if conn, err := net.Dial("tcp", address); err == nil {
+			return stop, conn.Close()
+		}
+	}
+	stop()
+	return nil, errors.New("nginx did not start")
+}
+
+func freeAddress() (string, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return listener.Addr().String(), listener.Close()
+}

@@ -1,0 +1,82 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Report is a whole run.
+type Report struct {
+	URL         string `json:"url"`
+	Users       int    `json:"users"`
+	Connections int    `json:"connections"`
+	// Rate is zero for a closed loop.
+	Rate float64 `json:"rate"`
+	// SyncMs is known only of a server that the harness started.
+	SyncMs  float64  `json:"sync_ms,omitzero"`
+	Results []Result `json:"results"`
+}
+
+func newReport(options Options, fixture *Fixture) *Report {
+	return &Report{
+		URL: fixture.Admin.URL, Users: options.Users, Connections: options.Connections, Rate: options.Rate,
+		SyncMs: float64(fixture.SyncTime.Microseconds()) / 1000,
+	}
+}
+
+func (r *Report) writeJSON(out io.Writer) error {
+	text, err := json.Marshal(r, jsontext.WithIndent("  "), json.Deterministic(true))
+	if err == nil {
+		_, err = fmt.Fprintf(out, "%s\n", text)
+	}
+	return err
+}
+
+func (r *Report) writeTable(out io.Writer) error {
+	pace := "closed loop"
+	if r.Rate > 0 {
+		pace = fmt.Sprintf("%g a second", r.Rate)
+	}
+	fmt.Fprintf(out, "\n%d users, %d connections, %s", r.Users, r.Connections, pace)
+	if r.SyncMs > 0 {
+		fmt.Fprintf(out, "; the disk syncs in %.2f ms", r.SyncMs)
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Fprint(table, "\n\nscenario\tok/s\tp50 ms\tp99 ms\tp99.9 ms\tok\t429s\terrors\twrong\t\n")
+	for _, result := range r.Results {
+		latency := result.LatencyMs
+		fmt.Fprintf(table, "%s\t%.0f\t%.2f\t%.2f\t%.2f\t%d\t%d\t%d\t%d\t\n", result.Scenario, result.PerSecond,
+			latency.P50, latency.P99, latency.P999, result.Succeeded, result.RateLimited, result.Errors, result.Wrong)
+	}
+	err := table.Flush()
+	for _, result := range r.Results {
+		for _, kind := range slices.Sorted(maps.Keys(result.ErrorKinds)) {
+			fmt.Fprintf(out, "%s: %d times %s\n", result.Scenario, result.ErrorKinds[kind], kind)
+		}
+		if result.Unsent > 0 {
+			fmt.Fprintf(out, "%s: fell behind the rate, and %d operations were never sent\n", result.Scenario, result.Unsent)
+		}
+	}
+	return err
+}
+
+func (r *Report) verdict() (err error) {
+	for _, result := range r.Results {
+		switch {
+		case result.Wrong > 0:
+			err = errors.Join(err, fmt.Errorf("%s: %d answers were wrong", result.Scenario, result.Wrong))
+		case result.Problem != "":
+			err = errors.Join(err, fmt.Errorf("%s: %s", result.Scenario, result.Problem))
+		case result.Succeeded == 0 && result.Errors > 0:
+			err = errors.Join(err, fmt.Errorf("%s: nothing succeeded", result.Scenario))
+		}
+	}
+	return err
+}
