@@ -123,7 +123,7 @@ func (a *action) join(f *flight) {
 		return
 	}
 	a.waiters = append(a.waiters, f)
-	a.waiters.watch(a.user.cell, f, a.report)
+	a.waiters.watch(&a.user.cell, f, a.report)
 }
 
 func (a *action) report(f *flight) { f.report(a.record) }

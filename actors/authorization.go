@@ -44,7 +44,7 @@ func (r *Runtime) Authorize(userID string, service *manifest.Service, redirectUR
 
 func (u *user) beginAuthorization(c *call, begin beginAuthorization) {
 	now := u.Clock.Now()
-	if usage, admitted := u.windows.of(authorizationWindow).Take(now, authorizationsPerMinute); !admitted {
+	if usage, admitted := u.windows.Ensure(authorizationWindow).Take(now, authorizationsPerMinute); !admitted {
 		c.answer(fault.New(fault.RateLimited, "a user may begin %d authorizations a minute", usage.Limit).WithRetryAfter(usage.Reset.Sub(now)))
 		return
 	}

@@ -21,6 +21,8 @@ type call struct {
 	// replies is nil if nobody waits. It has room for one errand and the reply, so an actor never blocks on it.
 	replies  chan any
 	answered atomic.Bool
+	// lingers says that a step refers to the call, and may outlive its answer.
+	lingers bool
 }
 
 // errand is I/O that an actor hands to a caller who would otherwise only wait for it.
@@ -28,9 +30,7 @@ type errand func()
 
 var replyChannels = sync.Pool{New: func() any { return make(chan any, 2) }}
 
-func newCall(request any) *call {
-	return &call{request: request, replies: replyChannels.Get().(chan any)}
-}
+func (c *call) expectReply() { c.replies = replyChannels.Get().(chan any) }
 
 // answer replies, the first time that it is called. A *fault.Error becomes the caller's error.
 func (c *call) answer(reply any) {

@@ -27,8 +27,10 @@ type (
 	permitRequest struct{ target *manifest.Target }
 )
 
-func newCapability(c *cell) *capability {
-	return &capability{owner: owner{cell: c, maxSnapshots: maxSharedSnapshots}}
+func newCapability() *capability {
+	a := new(capability)
+	a.behavior, a.maxSnapshots = a, maxSharedSnapshots
+	return a
 }
 
 func (a *capability) load() (func(), error) {

@@ -28,6 +28,7 @@ type cell struct {
 	*Runtime
 	identity string
 	pid      *actor.PID
+	mailbox  mailbox
 	behavior behavior
 
 	holds  atomic.Int64
@@ -55,7 +56,7 @@ func (c *cell) release() {
 }
 
 // send passes one hold on to the message.
-func (c *cell) send(message any) { c.directory.system.Root.Send(c.pid, message) }
+func (c *cell) send(message any) { c.mailbox.PostUserMessage(message) }
 
 // Receive implements actor.Actor.
 func (c *cell) Receive(ctx actor.Context) {
@@ -130,6 +131,7 @@ func (c *cell) awaited() *call {
 	if c.serving == nil || c.serving.answered.Load() {
 		return nil
 	}
+	c.serving.lingers = true
 	return c.serving
 }
 

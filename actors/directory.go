@@ -33,11 +33,8 @@ var errStopped = fault.New(fault.Overloaded, "caprun is shutting down").WithRetr
 // timeout and bounded mailboxes would each race, drop or spin. An actor is retired only while nothing holds it,
 // and holds are taken under the same lock, so no message is ever sent to one that is going.
 type directory struct {
-	runtime *Runtime
-	system  *actor.ActorSystem
-	// The caller's goroutine runs an idle actor itself, which saves two context switches on each request.
-	// Receive never blocks, so a caller that finds others' messages queued is not kept for long.
-	dispatcher actor.Dispatcher
+	runtime    *Runtime
+	system     *actor.ActorSystem
 	supervisor actor.SupervisorStrategy
 
 	seed     maphash.Seed
@@ -57,7 +54,6 @@ func newDirectory(r *Runtime) *directory {
 	d := &directory{
 		runtime:    r,
 		system:     actor.NewActorSystem(quiet),
-		dispatcher: actor.NewSynchronizedDispatcher(300),
 		supervisor: actor.NewRestartingStrategy(), // the default gives up after ten panics, for good
 		seed:       maphash.MakeSeed(),
 		stopped:    make(chan struct{}),
@@ -91,39 +87,49 @@ func (d *directory) hold(identity string) *cell {
 }
 
 func (d *directory) spawn(identity string) *cell {
-	c := &cell{Runtime: d.runtime, identity: identity}
+	var c *cell
 	if strings.Contains(identity, "/") {
-		c.behavior = newCapability(c)
+		c = &newCapability().cell
 	} else {
-		c.behavior = newUser(c)
+		c = &newUser().cell
 	}
+	c.Runtime, c.identity = d.runtime, identity
 	// A restart gets the same cell back, so a panic forgets no rate usage and no timer.
 	c.pid = d.system.Root.Spawn(actor.PropsFromProducer(func() actor.Actor { return c },
-		actor.WithDispatcher(d.dispatcher), actor.WithGuardian(d.supervisor)))
+		actor.WithMailbox(func() actor.Mailbox { return &c.mailbox }), actor.WithGuardian(d.supervisor)))
 	d.runtime.Metrics.Actors.Inc()
 	return c
 }
 
 // ask sends a request to an actor and waits for its reply. It must not be called from inside an actor.
 func ask[Reply any](d *directory, identity string, request any) (reply Reply, err error) {
+	answer, err := d.await(identity, &call{request: request})
+	if err != nil {
+		return reply, err
+	}
+	return answer.(Reply), nil
+}
+
+// await is ask with a call of the caller's own, which it may use again if that has not lingered.
+func (d *directory) await(identity string, pending *call) (reply any, err error) {
 	defer d.inFlight.Add(-1)
 	if d.inFlight.Add(1) > int64(d.runtime.MaxInFlight) {
-		return reply, d.runtime.shed("caprun has too many requests in flight")
+		return nil, d.runtime.shed("caprun has too many requests in flight")
 	}
 	c := d.hold(identity)
 	defer c.release()
 	defer c.asking.Add(-1)
 	if c.asking.Add(1) > d.runtime.share() {
-		return reply, d.runtime.shed("too many requests are in flight for %s", identity)
+		return nil, d.runtime.shed("too many requests are in flight for %s", identity)
 	}
-	pending := newCall(request)
+	pending.expectReply()
 	c.hold()
 	c.send(pending)
-	answer := pending.wait(d.stopped)
-	if failure, failed := answer.(*fault.Error); failed {
-		return reply, failure
+	reply = pending.wait(d.stopped)
+	if failure, failed := reply.(*fault.Error); failed {
+		return nil, failure
 	}
-	return answer.(Reply), nil
+	return reply, nil
 }
 
 func (r *Runtime) share() int64 { return int64(max(1, r.MaxInFlight/shareOfInFlight)) }

@@ -42,7 +42,7 @@ func (x *fetch) join(f *flight) {
 		return
 	}
 	x.waiters = append(x.waiters, f)
-	x.waiters.watch(x.owner.cell, f, x.disappoint)
+	x.waiters.watch(&x.owner.cell, f, x.disappoint)
 }
 
 // runAlone starts a fetch that will never have another caller. If that caller waits at least as long as an
@@ -60,7 +60,7 @@ func (x *fetch) runAlone(f *flight) {
 
 func (x *fetch) watchAll() {
 	for _, f := range x.waiters {
-		x.waiters.watch(x.owner.cell, f, x.disappoint)
+		x.waiters.watch(&x.owner.cell, f, x.disappoint)
 	}
 }
 

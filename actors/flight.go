@@ -2,6 +2,7 @@ package actors
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"caprun/internal/fault"
@@ -15,7 +16,7 @@ type flight struct {
 	Request
 	Result
 
-	canonicalInput       string // state
+	canonicalInput       []byte // state
 	cursor               string // history
 	keyHash, fingerprint string // action
 
@@ -23,10 +24,33 @@ type flight struct {
 	// handedOn says that the user's actor has done its part, and that the capability's is next.
 	handedOn bool
 
-	call *call
+	// calls carry the flight to the user's actor and to the capability's. call is the current one.
+	calls [2]call
+	call  *call
 	// counted is the app whose waiting callers include this one.
 	counted  *appActivity
 	deadline *timer
+
+	// buffer holds the input and its snapshot's key, if they are of ordinary size.
+	buffer [256]byte
+}
+
+var flights = sync.Pool{New: func() any { return new(flight) }}
+
+func newFlight(request *Request) *flight {
+	f := flights.Get().(*flight)
+	f.Request = *request
+	f.Input = append(f.buffer[:0], request.Input...)
+	f.calls[0].request, f.calls[1].request = f, f
+	return f
+}
+
+// recycle reuses a flight that nothing else can refer to, so that a cache hit leaves no garbage.
+func (f *flight) recycle() {
+	if f.Cache == Hit && !f.calls[0].lingers && !f.calls[1].lingers {
+		*f = flight{}
+		flights.Put(f)
+	}
 }
 
 // trace returns the flight's execution record, and begins it if need be.

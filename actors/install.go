@@ -49,7 +49,7 @@ func (r *Runtime) Installs(userID string) ([]storage.Install, error) {
 }
 
 func (u *user) listInstalls() (records []storage.Install) {
-	for _, i := range u.installs {
+	for i := range u.installs.Values() {
 		records = append(records, i.Install)
 	}
 	slices.SortFunc(records, func(a, b storage.Install) int { return cmp.Compare(a.App, b.App) })
@@ -63,13 +63,13 @@ func (u *user) newInstall(app string) storage.Install {
 
 func (u *user) installOnFirstUse(service *manifest.Service, then func(*install, *fault.Error)) {
 	u.installTurns.when(service.ID, func() {
-		switch known := u.installs[service.ID]; {
+		switch known := u.installs.Get(service.ID); {
 		case known != nil:
 			then(known, nil)
 		case service.OAuth != nil:
 			then(nil, notInstalled(service))
 		default:
-			u.saveInstall(u.newInstall(service.ID), func(failure *fault.Error) { then(u.installs[service.ID], failure) })
+			u.saveInstall(u.newInstall(service.ID), func(failure *fault.Error) { then(u.installs.Get(service.ID), failure) })
 		}
 	})
 }
@@ -77,7 +77,7 @@ func (u *user) installOnFirstUse(service *manifest.Service, then func(*install, 
 func (u *user) putInstall(c *call, change InstallChange) {
 	u.installTurns.when(change.App, func() {
 		record := u.newInstall(change.App)
-		if known := u.installs[change.App]; known != nil {
+		if known := u.installs.Get(change.App); known != nil {
 			record = known.Install
 		}
 		record.Locale, record.Timezone = *cmp.Or(change.Locale, &record.Locale), *cmp.Or(change.Timezone, &record.Timezone)
@@ -93,7 +93,7 @@ func (u *user) putInstall(c *call, change InstallChange) {
 				return
 			}
 			if change.Credentials != nil { // they may be another account's
-				u.installs[change.App].distrusted = ""
+				u.installs.Get(change.App).distrusted = ""
 				u.leaveApp(change.App)
 			}
 			c.answer(record)
@@ -110,17 +110,14 @@ func (u *user) saveInstall(record storage.Install, then func(*fault.Error), with
 			then(u.explain(err))
 			return
 		}
-		if u.installs[record.App] == nil {
-			put(&u.installs, record.App, new(install))
-		}
-		u.installs[record.App].Install = record
+		u.installs.Ensure(record.App).Install = record
 		then(nil)
 	}, append(with, storage.SaveInstall(record))...)
 }
 
 func (u *user) uninstall(c *call, app string) {
 	u.installTurns.when(app, func() {
-		if u.installs[app] == nil {
+		if u.installs.Get(app) == nil {
 			c.answer(storage.NotFound("install of", app))
 			return
 		}
@@ -131,7 +128,7 @@ func (u *user) uninstall(c *call, app string) {
 				c.answer(u.explain(err))
 				return
 			}
-			delete(u.installs, app)
+			u.installs.Delete(app)
 			u.leaveApp(app)
 			// The schedules' deletions are queued by now, so this empty write waits for them.
 			u.write(func(error) { c.answer(done{}) })
@@ -141,7 +138,7 @@ func (u *user) uninstall(c *call, app string) {
 
 // leaveApp ends all that was fetched or opened with the app's present credentials.
 func (u *user) leaveApp(app string) {
-	u.dropSnapshots(func(s *snapshot) bool { return strings.HasPrefix(s.key.ref, app+"/") })
+	u.dropSnapshots(func(s *snapshot) bool { return strings.HasPrefix(s.ref, app+"/") })
 }
 
 // usable tells why the install cannot be used until its user acts, or gives nil.

@@ -2,32 +2,21 @@ package actors
 
 import (
 	"caprun/internal/limit"
+	"caprun/internal/smallmap"
 )
 
 // owner is what users and capabilities have in common: each keeps snapshots fresh, and calls providers.
 type owner struct {
-	*cell
+	cell
 	// user is nil for a capability, which calls its provider for nobody in particular.
 	user *user
 
-	snapshots     map[snapshotKey]*snapshot
+	snapshots     smallmap.Map[snapshot] // by key
 	snapshotBytes int64
 	maxSnapshots  int
-	pollWindows   windows
+	pollWindows   smallmap.Map[limit.Window] // by app/capability
 	// sleeping holds the fetches that wait to retry, for a shutdown to find.
 	sleeping map[*fetch]struct{}
-}
-
-// windows holds rate windows by name. The zero value is ready.
-type windows map[string]*limit.Window
-
-func (w *windows) of(name string) *limit.Window {
-	window := (*w)[name]
-	if window == nil {
-		window = new(limit.Window)
-		put((*map[string]*limit.Window)(w), name, window)
-	}
-	return window
 }
 
 // put makes a map when it is first needed, since most of an actor's never are.

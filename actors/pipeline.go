@@ -10,13 +10,13 @@ import (
 	"caprun/storage"
 )
 
-// Request is one use of a capability, from whichever door. It shares no memory with the door's buffers.
+// Request is one use of a capability, from whichever door.
 type Request struct {
 	ID                 string
 	Arrived            time.Time
 	PlatformID, UserID string
 	Target             *manifest.Target
-	// Input is an object: the params of a read, or the input of an action.
+	// Input is an object: the params of a read, or the input of an action. Execute keeps only a copy.
 	Input            rawjson.Value
 	Locale, Timezone string
 	// Wait is how long the caller waits for a provider.
@@ -61,21 +61,22 @@ type Result struct {
 //
 // The input is checked on the caller's goroutine. The user's actor then counts the request and resolves its
 // install, and it or, for a shared capability, the capability's actor does the rest.
-func (r *Runtime) Execute(request Request) *Result {
-	f := &flight{Request: request}
+func (r *Runtime) Execute(request *Request) Result {
+	f := newFlight(request)
 	if f.Refusal == nil {
 		f.Refusal = f.checkInput()
 	}
-	_, err := ask[done](r.directory, f.UserID, f)
+	_, err := r.directory.await(f.UserID, &f.calls[0])
 	if err == nil && f.handedOn {
-		_, err = ask[done](r.directory, f.Target.Ref, f)
+		_, err = r.directory.await(f.Target.Ref, &f.calls[1])
 	}
 	if err != nil {
 		// An actor may still have the flight, and its count is out of reach.
 		unknown := limit.Usage{Limit: request.Target.PerMinute, Reset: request.Arrived.Add(time.Second)}
-		return &Result{Usage: unknown, Failure: fault.From(err)}
+		return Result{Usage: unknown, Failure: fault.From(err)}
 	}
-	return &f.Result
+	defer f.recycle()
+	return f.Result
 }
 
 // InputField is what a request of the mode calls its input.
@@ -89,8 +90,7 @@ func InputField(mode manifest.Mode) string {
 func (f *flight) checkInput() *fault.Error {
 	switch f.Target.Mode {
 	case manifest.State:
-		var buffer [256]byte
-		f.canonicalInput = string(rawjson.AppendCanonical(buffer[:0], f.Input))
+		f.canonicalInput = rawjson.AppendCanonical(f.Input[len(f.Input):], f.Input)
 	case manifest.History:
 		if failure := f.readPaging(); failure != nil {
 			return failure

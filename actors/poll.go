@@ -3,7 +3,6 @@ package actors
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"strings"
 	"time"
 
 	"caprun/internal/backoff"
@@ -72,19 +71,19 @@ func (o *owner) poll(s *snapshot) {
 // startPoll counts polls in a window of their own, so they keep under the app's rate and use no caller's allowance.
 func (o *owner) startPoll(s *snapshot, target *manifest.Target) {
 	now := o.Clock.Now()
-	if usage, admitted := o.pollWindows.of(target.Ref).Take(now, target.PerMinute); !admitted {
+	if usage, admitted := o.pollWindows.Ensure(target.Ref).Take(now, target.PerMinute); !admitted {
 		o.pollIn(s, usage.Reset.Sub(now)+backoff.Jitter(time.Second, 0, 1))
 		return
 	}
 	o.Metrics.Polls.WithLabelValues(target.Service.ID).Inc()
 	s.start(&fetch{owner: o, background: true, attempts: attempts{ProviderCall: ProviderCall{
-		Target: target, RequestID: ids.Random("req_"), Input: s.params, Locale: s.key.locale, Timezone: s.key.timezone,
+		Target: target, RequestID: ids.Random("req_"), Input: s.params, Locale: s.locale, Timezone: s.timezone,
 	}}})
 }
 
 // pollTarget is the capability as it is declared now, or nil if the snapshot no longer fits it.
 func (o *owner) pollTarget(s *snapshot) *manifest.Target {
-	target := o.Manifest().Target(s.key.ref)
+	target := o.Manifest().Target(s.ref)
 	if target == nil || target.Mode != manifest.State || target.Shared != (o.user == nil) {
 		return nil
 	}
@@ -98,9 +97,9 @@ func (o *owner) pollTarget(s *snapshot) *manifest.Target {
 }
 
 func (o *owner) schedule(s *snapshot) storage.Poll {
-	id := sha256.Sum256([]byte(strings.Join([]string{s.key.ref, s.key.locale, s.key.timezone, s.key.params}, "\x00")))
+	id := sha256.Sum256([]byte(s.key))
 	poll := storage.Poll{
-		ID: hex.EncodeToString(id[:16]), Ref: s.key.ref, Params: s.params, Locale: s.key.locale, Timezone: s.key.timezone,
+		ID: hex.EncodeToString(id[:16]), Ref: s.ref, Params: s.params, Locale: s.locale, Timezone: s.timezone,
 		IntervalSeconds: s.interval.Seconds(), LastRead: s.lastRead,
 	}
 	if o.user != nil {
@@ -118,8 +117,8 @@ func (o *owner) savePoll(s *snapshot, then func(error)) {
 func (o *owner) resumePolls(polls []storage.Poll) {
 	for _, poll := range polls {
 		s := &snapshot{
-			key:      snapshotKey{poll.Ref, string(rawjson.AppendCanonical(nil, poll.Params)), poll.Locale, poll.Timezone},
-			params:   poll.Params,
+			key: string(appendKey(rawjson.AppendCanonical(nil, poll.Params), poll.Ref, poll.Locale, poll.Timezone)),
+			ref: poll.Ref, locale: poll.Locale, timezone: poll.Timezone, params: poll.Params,
 			interval: manifest.Seconds(poll.IntervalSeconds).Duration(),
 			lastRead: poll.LastRead, savedRead: poll.LastRead,
 		}

@@ -1,12 +1,13 @@
 package actors
 
 import (
-	"crypto/sha256"
+	"bytes"
 	"net/http"
 	"time"
 
 	"caprun/internal/fault"
 	"caprun/internal/rawjson"
+	"caprun/internal/smallmap"
 	"caprun/storage"
 )
 
@@ -17,23 +18,29 @@ const (
 	evictionSample        = 8
 )
 
-type snapshotKey struct{ ref, params, locale, timezone string }
+// appendKey completes a snapshot's key, given its params in canonical form.
+func appendKey(canonicalParams []byte, ref, locale, timezone string) []byte {
+	for _, part := range [...]string{ref, locale, timezone} {
+		canonicalParams = append(append(canonicalParams, 0), part...)
+	}
+	return canonicalParams
+}
 
 // snapshot is the latest answer to one state request, and the schedule that keeps it fresh.
 type snapshot struct {
-	key snapshotKey
-	// params are as the first caller wrote them.
-	params   rawjson.Value
-	revision [sha256.Size]byte
-
+	// What a hit reads comes first, and together.
+	revision uint64
 	// answer is nil until the first fetch ends, and again after a restart.
 	answer    *Answer
 	fetchedAt time.Time
 	interval  time.Duration
 	// failures counts the polls that failed or were held back since the last answer.
 	failures int
-
 	lastRead time.Time
+
+	key, ref, locale, timezone string
+	// params are as the first caller wrote them.
+	params rawjson.Value
 	// savedRead is the lastRead in the stored schedule, and zero if there is none.
 	savedRead time.Time
 	fetch     *fetch
@@ -51,8 +58,8 @@ func (s *snapshot) serve(f *flight, status CacheStatus, now time.Time) {
 }
 
 func (o *owner) readState(f *flight) {
-	key, now := snapshotKey{f.Target.Ref, f.canonicalInput, f.Locale, f.Timezone}, f.resolved
-	s := o.snapshots[key]
+	key, now := appendKey(f.canonicalInput, f.Target.Ref, f.Locale, f.Timezone), f.resolved
+	s := smallmap.Lookup(&o.snapshots, key)
 	if s != nil && s.revision != f.Target.Service.Revision {
 		o.drop(s)
 		s = nil
@@ -73,7 +80,10 @@ func (o *owner) readState(f *flight) {
 		return
 	}
 	if s == nil {
-		s = &snapshot{key: key, params: f.Input, revision: f.Target.Service.Revision, lastRead: now}
+		s = &snapshot{
+			key: string(key), ref: f.Target.Ref, locale: f.Locale, timezone: f.Timezone, params: bytes.Clone(f.Input),
+			revision: f.Target.Service.Revision, lastRead: now,
+		}
 		o.add(s)
 	}
 	if s.fetch != nil {
@@ -145,17 +155,17 @@ func turnedDown(failure *fault.Error) bool {
 }
 
 func (o *owner) add(s *snapshot) {
-	if len(o.snapshots) >= o.maxSnapshots {
+	if o.snapshots.Len() >= o.maxSnapshots {
 		o.evictOne(nil)
 	}
-	put(&o.snapshots, s.key, s)
+	o.snapshots.Set(s.key, s)
 	o.Metrics.Snapshots.Inc()
 }
 
 // resize counts the snapshot's memory, and reports whether it fits. An owner makes room only among its own, so
 // one that varies its params without end costs nobody else a snapshot.
 func (o *owner) resize(s *snapshot) (fits bool) {
-	size := int64(snapshotOverheadBytes + len(s.params) + len(s.key.params) + len(s.answer.Body))
+	size := int64(snapshotOverheadBytes + len(s.params) + len(s.key) + len(s.answer.Body))
 	if size > o.CacheBytes/shareOfCache {
 		return false
 	}
@@ -178,7 +188,7 @@ func (o *owner) charge(s *snapshot, size int64) {
 func (o *owner) evictOne(spared *snapshot) (evicted bool) {
 	var oldest *snapshot
 	sampled := 0
-	for _, s := range o.snapshots {
+	for s := range o.snapshots.Values() {
 		if s != spared && (oldest == nil || s.lastRead.Before(oldest.lastRead)) {
 			oldest = s
 		}
@@ -199,7 +209,7 @@ func (o *owner) drop(s *snapshot) {
 	}
 	s.dropped = true
 	s.nextPoll.stop()
-	delete(o.snapshots, s.key)
+	o.snapshots.Delete(s.key)
 	o.charge(s, 0)
 	o.Metrics.Snapshots.Dec()
 	if !s.savedRead.IsZero() {
@@ -208,7 +218,7 @@ func (o *owner) drop(s *snapshot) {
 }
 
 func (o *owner) dropSnapshots(matches func(*snapshot) bool) {
-	for _, s := range o.snapshots {
+	for s := range o.snapshots.Values() {
 		if matches(s) {
 			o.drop(s)
 		}

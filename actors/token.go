@@ -19,7 +19,7 @@ const (
 // useFreshToken signs the call, if that needs no waiting.
 func (u *user) useFreshToken(call *ProviderCall) bool {
 	service := call.Target.Service
-	i := u.installs[service.ID]
+	i := u.installs.Get(service.ID)
 	if i.usable(service) != nil || service.OAuth != nil && i.needsRefresh(u.Clock.Now()) {
 		return false
 	}
@@ -45,7 +45,7 @@ func reached(deadline, now time.Time) bool { return !deadline.IsZero() && !now.B
 // distrustToken notes that the provider refused the call's token. If that was replaced meanwhile, nothing
 // changes, which is why many refusals of one token make one refresh.
 func (u *user) distrustToken(call *ProviderCall) {
-	if i := u.installs[call.Target.Service.ID]; i != nil && i.Credentials.AccessToken == call.AccessToken {
+	if i := u.installs.Get(call.Target.Service.ID); i != nil && i.Credentials.AccessToken == call.AccessToken {
 		i.distrusted = call.AccessToken
 	}
 }
@@ -53,13 +53,13 @@ func (u *user) distrustToken(call *ProviderCall) {
 // obtainToken signs a call that useFreshToken could not, after a refresh that all who need it share.
 func (u *user) obtainToken(call *ProviderCall, then func(*fault.Error)) {
 	service := call.Target.Service
-	i := u.installs[service.ID]
+	i := u.installs.Get(service.ID)
 	if failure := i.usable(service); failure != nil {
 		then(failure)
 		return
 	}
 	i.refreshing = append(i.refreshing, func(failure *fault.Error) {
-		current := u.installs[service.ID]
+		current := u.installs.Get(service.ID)
 		if unusable := current.usable(service); unusable != nil {
 			then(unusable)
 		} else if failure != nil && current.expired(u.Clock.Now()) {
@@ -102,7 +102,7 @@ func (u *user) refresh(service *manifest.Service, i *install) {
 		u.installTurns.when(service.ID, func() {
 			record := i.Install
 			switch {
-			case u.installs[service.ID] != i || record.Credentials != old:
+			case u.installs.Get(service.ID) != i || record.Credentials != old:
 				finish(nil) // deleted or given new credentials meanwhile, and that stands
 			case failure == nil:
 				record.Credentials = tokens.credentials(u.Clock.Now())

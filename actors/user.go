@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/limit"
 	"caprun/internal/manifest"
+	"caprun/internal/smallmap"
 )
 
 const (
@@ -19,10 +21,10 @@ const (
 type user struct {
 	owner
 	platformID string
-	windows    windows // by app/capability
+	windows    smallmap.Map[limit.Window] // by app/capability
 
-	installs     map[string]*install // by app
-	installTurns turns               // by app
+	installs     smallmap.Map[install] // by app
+	installTurns turns                 // by app
 
 	actions      map[string]*action // the open ones, by execution id
 	actionsByKey map[string]*action
@@ -30,9 +32,9 @@ type user struct {
 	keyTurns     turns // by hash of the idempotency key
 }
 
-func newUser(c *cell) *user {
-	u := &user{owner: owner{cell: c, maxSnapshots: maxSnapshotsPerUser}}
-	u.user = u
+func newUser() *user {
+	u := new(user)
+	u.behavior, u.user, u.maxSnapshots = u, u, maxSnapshotsPerUser
 	return u
 }
 
@@ -41,7 +43,7 @@ func (u *user) load() (func(), error) {
 	return func() {
 		u.platformID = account.PlatformID
 		for _, record := range account.Installs {
-			put(&u.installs, record.App, &install{Install: record})
+			u.installs.Set(record.App, &install{Install: record})
 		}
 		u.resumePolls(account.Polls)
 		for _, record := range account.OpenActions {
@@ -67,7 +69,7 @@ func (u *user) handle(c *call) {
 	case beginAuthorization:
 		u.beginAuthorization(c, request)
 	case forget:
-		u.installs = nil
+		u.installs = smallmap.Map[install]{}
 		u.dropSnapshots(func(*snapshot) bool { return true })
 	case drain:
 		u.drainFetches()
@@ -111,13 +113,13 @@ func (u *user) refuse(f *flight, failure *fault.Error) {
 }
 
 func (u *user) peek(f *flight) {
-	f.Usage = u.windows.of(f.Target.Ref).Peek(u.Clock.Now(), f.Target.PerMinute)
+	f.Usage = u.windows.Ensure(f.Target.Ref).Peek(u.Clock.Now(), f.Target.PerMinute)
 }
 
 // admit counts the request, or answers it with 429.
 func (u *user) admit(f *flight) (admitted bool) {
 	now := u.Clock.Now()
-	if f.Usage, admitted = u.windows.of(f.Target.Ref).Take(now, f.Target.PerMinute); admitted {
+	if f.Usage, admitted = u.windows.Ensure(f.Target.Ref).Take(now, f.Target.PerMinute); admitted {
 		f.admitted = now
 		return true
 	}
@@ -129,7 +131,7 @@ func (u *user) admit(f *flight) (admitted bool) {
 // resolve finds or makes the install, and fills in the context from it.
 func (u *user) resolve(f *flight, then func(*user, *flight, *fault.Error)) {
 	service := f.Target.Service
-	if known := u.installs[service.ID]; known != nil && !u.installTurns.taken(service.ID) {
+	if known := u.installs.Get(service.ID); known != nil && !u.installTurns.taken(service.ID) {
 		then(u, f, f.resolveWith(known, f.admitted))
 		return
 	}

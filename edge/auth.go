@@ -3,6 +3,7 @@ package edge
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/valyala/fasthttp"
 
@@ -26,44 +27,29 @@ const (
 	confirmer
 )
 
-// caller is who sent a request. The operator has no key and no platform.
+// caller is who sent a request. The operator has no platform. All that a request needs is in here, and not
+// behind a pointer, since the keyring's entries are rarely in the processor's cache.
 type caller struct {
-	operator bool
-	key      *storage.APIKey
-	platform *storage.Platform
+	keyID, platformID, userID string
+	expiresAt                 time.Time
+	operator                  bool
+	mayInfer, mayConfirm      bool
+	capabilitiesEnabled       bool
 }
 
-func (c caller) keyID() string {
-	switch {
-	case c.key != nil:
-		return c.key.ID
-	case c.operator:
-		return "admin"
+var operator = caller{keyID: "admin", operator: true}
+
+func callerWith(key *storage.APIKey, platform *storage.Platform) caller {
+	return caller{
+		keyID: key.ID, platformID: key.PlatformID, userID: key.UserID, expiresAt: key.ExpiresAt,
+		mayInfer: slices.Contains(key.Scopes, apikey.Inference), mayConfirm: slices.Contains(key.Scopes, apikey.Confirm),
+		capabilitiesEnabled: platform.CapabilitiesEnabled,
 	}
-	return ""
-}
-
-func (c caller) platformID() string {
-	if c.key == nil {
-		return ""
-	}
-	return c.key.PlatformID
-}
-
-func (c caller) userID() string {
-	if c.key == nil {
-		return ""
-	}
-	return c.key.UserID
-}
-
-func (c caller) has(scope apikey.Scope) bool {
-	return c.key != nil && slices.Contains(c.key.Scopes, scope)
 }
 
 // sees reports whether something of this platform and user is the caller's to know of.
-func (c caller) sees(platformID, userID string) bool {
-	return c.operator || c.platformID() == platformID && (c.userID() == "" || c.userID() == userID)
+func (c *caller) sees(platformID, userID string) bool {
+	return c.operator || c.platformID == platformID && (c.userID == "" || c.userID == userID)
 }
 
 func (e *Edge) authorize(x *exchange) (err error) {
@@ -73,7 +59,7 @@ func (e *Edge) authorize(x *exchange) (err error) {
 	if x.caller, err = e.authenticate(x); err != nil {
 		return err
 	}
-	switch c, isUser := x.caller, x.caller.userID() != ""; x.route.access {
+	switch c, isUser := &x.caller, x.caller.userID != ""; x.route.access {
 	case admin:
 		if !c.operator {
 			return fault.New(fault.PermissionDenied, "this route takes the admin token")
@@ -89,11 +75,11 @@ func (e *Edge) authorize(x *exchange) (err error) {
 		if !isUser {
 			return fault.New(fault.PermissionDenied, "this route takes an end user's key (%s...)", apikey.EndUserPrefix)
 		}
-		if x.route.access == inference && !c.has(apikey.Inference) {
+		if x.route.access == inference && !c.mayInfer {
 			return lacksScope(apikey.Inference)
 		}
 	case confirmer:
-		if isUser && !c.has(apikey.Confirm) {
+		if isUser && !c.mayConfirm {
 			return lacksScope(apikey.Confirm)
 		}
 	case open, anyKey:
@@ -113,15 +99,15 @@ func (e *Edge) authenticate(x *exchange) (caller, error) {
 	// Only hashes are compared, so the time that this takes tells nothing about a key.
 	hash := apikey.HashOf(token)
 	if hash == e.adminHash {
-		return caller{operator: true}, nil
+		return operator, nil
 	}
 	known, err := e.keyring.find(e.Store, hash)
 	switch {
 	case err != nil:
 		return caller{}, err
-	case known.key == nil:
+	case known.keyID == "":
 		return caller{}, fault.New(fault.Unauthenticated, "the key is unknown or was revoked")
-	case !known.key.ExpiresAt.IsZero() && !x.arrived.Before(known.key.ExpiresAt):
+	case !known.expiresAt.IsZero() && !x.arrived.Before(known.expiresAt):
 		return caller{}, fault.New(fault.Unauthenticated, "the key has expired")
 	}
 	return known, nil

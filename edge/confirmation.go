@@ -63,8 +63,8 @@ func (e *Edge) getConfirmation(x *exchange) error {
 }
 
 func (e *Edge) listConfirmations(x *exchange) error {
-	owner := cmp.Or(x.caller.userID(), x.caller.platformID())
-	if userID := x.query("end_user_id"); userID != "" && x.caller.userID() == "" {
+	owner := cmp.Or(x.caller.userID, x.caller.platformID)
+	if userID := x.query("end_user_id"); userID != "" && x.caller.userID == "" {
 		if !x.caller.operator {
 			if _, err := e.Store.EndUser(owner, userID); err != nil {
 				return err
@@ -102,7 +102,7 @@ func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	decision := actors.Decision{UserID: action.UserID, ExecutionID: action.ID, Approve: approve, By: x.caller.keyID(), Arrived: x.arrived}
+	decision := actors.Decision{UserID: action.UserID, ExecutionID: action.ID, Approve: approve, By: x.caller.keyID, Arrived: x.arrived}
 	if service := e.Manifest().Service(action.App); service != nil {
 		decision.Wait = x.wait(service.Limits.Timeout)
 	}

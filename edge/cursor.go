@@ -34,7 +34,7 @@ func (x *exchange) consumer() (consumer storage.Consumer, err error) {
 	if target.Mode != manifest.History {
 		return consumer, fault.New(fault.InvalidParams, "only history capabilities have cursors, and %s is %s", target.Ref, target.Mode)
 	}
-	consumer = storage.Consumer{UserID: x.caller.userID(), Ref: target.Ref, Name: x.path("{consumer}")}
+	consumer = storage.Consumer{UserID: x.caller.userID, Ref: target.Ref, Name: x.path("{consumer}")}
 	if failure := checkConsumer(consumer.Name); failure != nil {
 		return consumer, failure
 	}

@@ -43,7 +43,7 @@ func (x *exchange) end() {
 	// The pattern stands for the URL, which may hold a token or an authorization code.
 	if log := x.edge.Log; log.Enabled(context.Background(), slog.LevelDebug) {
 		log.Debug("request", "request_id", x.requestID, "method", x.route.method, "route", x.route.pattern,
-			"status", status, "seconds", took.Seconds(), "key", x.caller.keyID())
+			"status", status, "seconds", took.Seconds(), "key", x.caller.keyID)
 	}
 }
 

@@ -1,7 +1,6 @@
 package edge
 
 import (
-	"bytes"
 	"slices"
 
 	"caprun/actors"
@@ -25,12 +24,12 @@ func (e *Edge) execute(x *exchange) error {
 		return err
 	}
 	request := actors.Request{
-		ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID(), UserID: x.caller.userID(), Target: target,
+		ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID, UserID: x.caller.userID, Target: target,
 	}
 	request.Refusal = x.readRequest(&request)
-	result := e.Execute(request)
+	result := e.Execute(&request)
 	x.writeUsage(result.Usage)
-	return x.writeResult(result)
+	return x.writeResult(&result)
 }
 
 func (x *exchange) service() (*manifest.Service, error) {
@@ -53,11 +52,11 @@ func (x *exchange) target() (*manifest.Target, error) {
 }
 
 // mayUseCapabilities is the part of admission that rests on the key alone.
-func (c caller) mayUseCapabilities() *fault.Error {
+func (c *caller) mayUseCapabilities() *fault.Error {
 	switch {
-	case !c.has(apikey.Inference):
+	case !c.mayInfer:
 		return lacksScope(apikey.Inference)
-	case !c.platform.CapabilitiesEnabled:
+	case !c.capabilitiesEnabled:
 		return errSwitchedOff
 	}
 	return nil
@@ -113,7 +112,7 @@ func (x *exchange) readExecuteField(request *actors.Request, field string, value
 		if value.Kind() != '{' {
 			return wrongType(field, "an object", value)
 		}
-		request.Input = bytes.Clone(value)
+		request.Input = value
 	case "consumer":
 		if mode != manifest.History {
 			return fault.Invalid(field, "is only for history capabilities, and %s is %s", request.Target.Ref, mode)
@@ -127,7 +126,7 @@ func (x *exchange) readExecuteField(request *actors.Request, field string, value
 		switch string(value) {
 		case "false":
 		case "true":
-			if request.ConfirmedBy = x.caller.keyID(); !x.caller.has(apikey.Confirm) {
+			if request.ConfirmedBy = x.caller.keyID; !x.caller.mayConfirm {
 				return fault.New(fault.PermissionDenied, `"confirmed" needs a key with the %q scope as well`, apikey.Confirm)
 			}
 		default:

@@ -102,7 +102,7 @@ func (e *Edge) getExecution(x *exchange) error {
 func (e *Edge) listExecutions(x *exchange) error {
 	page, err := x.page()
 	query := storage.ExecutionQuery{
-		PlatformID: cmp.Or(x.caller.platformID(), x.query("platform_id")), UserID: cmp.Or(x.caller.userID(), x.query("end_user_id")),
+		PlatformID: cmp.Or(x.caller.platformID, x.query("platform_id")), UserID: cmp.Or(x.caller.userID, x.query("end_user_id")),
 		App: cmp.Or(x.query("app_id"), x.query("app")), Capability: x.query("capability"),
 		Mode: manifest.Mode(x.query("mode")), State: storage.ExecutionState(x.query("state")),
 		Before: cmp.Or(x.query("after"), x.query("cursor")), Limit: page.Limit,

@@ -86,7 +86,7 @@ func (e *Edge) putInstall(x *exchange) error {
 	if given := body.Credentials; given != nil {
 		change.Credentials = &storage.Credentials{AccessToken: given.AccessToken, RefreshToken: given.RefreshToken, ExpiresAt: time.Time(given.ExpiresAt)}
 	}
-	install, err := e.PutInstall(x.caller.userID(), change)
+	install, err := e.PutInstall(x.caller.userID, change)
 	if err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ func (e *Edge) putInstall(x *exchange) error {
 }
 
 func (e *Edge) listInstalls(x *exchange) error {
-	installs, err := e.Installs(x.caller.userID())
+	installs, err := e.Installs(x.caller.userID)
 	if err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (e *Edge) listInstalls(x *exchange) error {
 }
 
 func (e *Edge) getInstall(x *exchange) error {
-	installs, err := e.Installs(x.caller.userID())
+	installs, err := e.Installs(x.caller.userID)
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (e *Edge) getInstall(x *exchange) error {
 }
 
 func (e *Edge) deleteInstall(x *exchange) error {
-	return x.writeDeleted(e.DeleteInstall(x.caller.userID(), x.path("{app}")))
+	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
 }
 
 func (e *Edge) beginAuthorization(x *exchange) error {
@@ -122,7 +122,7 @@ func (e *Edge) beginAuthorization(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	url, expires, err := e.Authorize(x.caller.userID(), service, x.publicURL()+callbackPath)
+	url, expires, err := e.Authorize(x.caller.userID, service, x.publicURL()+callbackPath)
 	if err != nil {
 		return err
 	}

@@ -39,7 +39,7 @@ func (k *keyring) find(store *storage.Store, hash apikey.Hash) (caller, error) {
 	} else if err != nil {
 		return caller{}, err
 	}
-	known = caller{key: key, platform: platform}
+	known = callerWith(key, platform)
 	k.remember(hash, known, changes)
 	return known, nil
 }
@@ -68,6 +68,6 @@ func (k *keyring) forget(id string) {
 	defer k.mu.Unlock()
 	k.changes++
 	maps.DeleteFunc(k.callers, func(_ apikey.Hash, c caller) bool {
-		return c.key.ID == id || c.key.UserID == id || c.key.PlatformID == id
+		return c.keyID == id || c.userID == id || c.platformID == id
 	})
 }

@@ -18,17 +18,26 @@ import (
 	"caprun/internal/rawjson"
 )
 
-// comparison is one path of caprun's, and the work of nginx's that it is held against.
+// comparison is one of caprun's paths, and then the peers that it is held against.
 type comparison struct {
-	name          string
-	caprun, nginx []request
+	name    string
+	entries []entry
+}
+
+type entry struct {
+	contestant
+	requests []request
 }
 
 func (l *lab) comparisons() []comparison {
 	state, history := l.requests(bench.StateRead), l.requests(bench.HistoryRead)
+	fixed := slices.Clone(state)
+	for i := range fixed {
+		fixed[i].path, fixed[i].echo = provider.FixedPath, `"status":"ok"`
+	}
 	return []comparison{
-		{"state", state, state},
-		{"history", history, history},
+		{"state", []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}},
+		{"history", []entry{{l.caprun, history}, {l.nginx, history}}},
 	}
 }
 
@@ -66,32 +75,34 @@ func (l *lab) compareAll(ctx context.Context) error {
 }
 
 func (l *lab) compare(ctx context.Context, c comparison, table io.Writer) error {
-	servers, requests := []contestant{l.caprun, l.nginx}, [][]request{c.caprun, c.nginx}
-	for i, server := range servers {
-		if err := checkAnswers(ctx, server, requests[i]); err != nil {
+	for _, e := range c.entries {
+		if err := checkAnswers(ctx, e.contestant, e.requests); err != nil {
 			return err
 		}
-		if _, err := l.runWrk(server, requests[i], l.Connections, time.Second); err != nil { // warms up
+		if _, err := l.runWrk(e.contestant, e.requests, l.Connections, time.Second); err != nil { // warms up
 			return err
 		}
 	}
-	samples := make([][]sample, len(servers))
+	samples := make([][]sample, len(c.entries))
 	for round := range l.Rounds {
-		for i, server := range servers {
-			s, err := l.runWrk(server, requests[i], l.Connections, l.Duration)
+		for i, e := range c.entries {
+			s, err := l.runWrk(e.contestant, e.requests, l.Connections, l.Duration)
 			if err != nil || ctx.Err() != nil {
 				return cmp.Or(ctx.Err(), err)
 			}
-			fmt.Fprintf(os.Stderr, "%-8s round %d  %-6s %8.0f requests/s\n", c.name, round+1, server.name, s.perSecond)
+			fmt.Fprintf(os.Stderr, "%-8s round %d  %-8s %8.0f requests/s\n", c.name, round+1, e.name, s.perSecond)
 			samples[i] = append(samples[i], s)
 		}
 	}
-	ours, theirs := medians(samples[0]), medians(samples[1])
-	for i, s := range []sample{ours, theirs} {
-		fmt.Fprintf(table, "%s\t%s\t%.0f\t%.1f\t%.2f\t%.0f%%\t\n", c.name, servers[i].name, s.perSecond, s.cpuMicros, s.p99Ms, 100*s.busy)
+	ours := medians(samples[0])
+	for i, e := range c.entries {
+		s := medians(samples[i])
+		fmt.Fprintf(table, "%s\t%s\t%.0f\t%.1f\t%.2f\t%.0f%%\t\n", c.name, e.name, s.perSecond, s.cpuMicros, s.p99Ms, 100*s.busy)
+		if i > 0 {
+			fmt.Fprintf(table, "%s\tcaprun : %s\t%.2fx\t%.2fx\t%.2fx\t\t\n", c.name, e.name,
+				ours.perSecond/s.perSecond, s.cpuMicros/ours.cpuMicros, s.p99Ms/ours.p99Ms)
+		}
 	}
-	fmt.Fprintf(table, "%s\tratio\t%.2fx\t%.2fx\t%.2fx\t\t\n", c.name,
-		ours.perSecond/theirs.perSecond, theirs.cpuMicros/ours.cpuMicros, theirs.p99Ms/ours.p99Ms)
 	return nil
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"caprun/bench"
+	"caprun/bench/process"
 )
 
 type options struct {
@@ -46,13 +47,12 @@ func pinned(core string, command ...string) []string {
 	return append([]string{"taskset", "--cpu-list", core}, command...)
 }
 
-// lab is the two servers, set up with the same users and the same provider.
+// lab is the servers, set up with the same users and the same provider.
 type lab struct {
 	options
-	dir     string
-	fixture *bench.Fixture
-	caprun  contestant
-	nginx   contestant
+	dir                 string
+	fixture             *bench.Fixture
+	caprun, nginx, bare contestant
 }
 
 type contestant struct {
@@ -77,6 +77,13 @@ func run(ctx context.Context, o options) (err error) {
 	}
 	defer func() { err = errors.Join(err, l.fixture.Close()) }()
 	l.caprun = contestant{"caprun", l.fixture.Server.URL, l.fixture.Server.PID()}
+
+	bare, err := process.Start(nil, pinned(o.ServerCore, o.Binary, "bench", "provider", "--listen=127.0.0.1:0")...)
+	if err != nil {
+		return err
+	}
+	defer bare.Kill()
+	l.bare = contestant{"fasthttp", bare.URL, bare.PID()}
 
 	stopNginx, err := l.startNginx(ctx)
 	if err != nil {

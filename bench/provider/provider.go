@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"strconv"
+	"strings"
 	"sync/atomic"
 
 	"github.com/valyala/fasthttp"
@@ -15,8 +16,14 @@ import (
 	"caprun/internal/rawjson"
 )
 
-// StatsPath gives Stats.
-const StatsPath = "/stats"
+const (
+	// StatsPath gives Stats.
+	StatsPath = "/stats"
+	// FixedPath gives 200 fixed bytes. It shows what fasthttp costs with no work at all.
+	FixedPath = "/fixed"
+)
+
+var fixedAnswer = []byte(`{"status":"ok","data":"` + strings.Repeat("x", 175) + `"}`)
 
 // Stats count what the provider has done.
 type Stats struct {
@@ -47,6 +54,8 @@ func (p *provider) handle(ctx *fasthttp.RequestCtx) {
 	case "/capabilities/task/execute":
 		p.actions.Add(1)
 		echo(ctx, "input", `{"status":"ok","result":{`, `},"message":"The task was added."}`)
+	case FixedPath:
+		ctx.Response.SetBodyRaw(fixedAnswer)
 	case StatsPath:
 		ctx.SetBody(rawjson.MustMarshal(Stats{Actions: p.actions.Load()}))
 	default:

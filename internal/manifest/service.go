@@ -3,6 +3,7 @@ package manifest
 import (
 	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"time"
@@ -32,7 +33,7 @@ type Service struct {
 	Limits  Limits
 	Backoff backoff.Policy
 	// Revision differs whenever the declaration does, which tells a cache that its answers are out of date.
-	Revision [sha256.Size]byte
+	Revision uint64
 	Targets  []*Target
 	byName   map[string]*Target
 }
@@ -56,7 +57,8 @@ type Target struct {
 func (s *Service) Target(name string) *Target { return s.byName[name] }
 
 func compileService(path string, app App, problems *document.Problems) *Service {
-	service := &Service{App: app, Revision: sha256.Sum256(rawjson.MustMarshal(app)), Backoff: backoff.Default}
+	digest := sha256.Sum256(rawjson.MustMarshal(app))
+	service := &Service{App: app, Revision: binary.BigEndian.Uint64(digest[:]), Backoff: backoff.Default}
 	service.Name, service.Tier = cmp.Or(app.Name, app.ID), cmp.Or(app.Tier, defaultTier)
 	service.Backoff.Retries = or(app.Retry.Retries, backoff.Default.Retries)
 	service.Backoff.Base = or(app.Retry.Base, Seconds(backoff.Default.Base.Seconds())).Duration()

@@ -29,7 +29,8 @@ var english = message.NewPrinter(language.English)
 
 // Schema is compiled and safe for concurrent use. A nil Schema accepts everything.
 type Schema struct {
-	full *jsonschema.Schema
+	full  *jsonschema.Schema
+	quick *quick
 }
 
 // Compile reads a schema of draft 2020-12, or of the draft that its $schema names.
@@ -48,12 +49,12 @@ func Compile(text rawjson.Value) (*Schema, error) {
 	if err != nil {
 		return nil, explainCompile(err)
 	}
-	return &Schema{full: full}, nil
+	return &Schema{full: full, quick: compileQuick(text)}, nil
 }
 
 // Check returns the first thing wrong with the value, or nil.
 func (s *Schema) Check(value rawjson.Value) *rawjson.Error {
-	if s == nil {
+	if s == nil || s.quick.accepts(value) {
 		return nil
 	}
 	instance, problem := decode(value, nil)

@@ -1,0 +1,94 @@
+// Package smallmap is a map for the common case of one or two entries.
+package smallmap
+
+import "iter"
+
+// Map keeps its first entries inside itself, and only the rest in a Go map. Each user has several maps, nearly
+// all tiny; as Go maps they would be most of a user's memory, and two cache misses for each lookup.
+// The zero value is empty and ready. Values are never nil.
+type Map[Value any] struct {
+	near [2]entry[Value]
+	far  map[string]*Value
+}
+
+type entry[Value any] struct {
+	key   string
+	value *Value
+}
+
+// Get returns nil for a key that is not there.
+func (m *Map[Value]) Get(key string) *Value { return Lookup(m, key) }
+
+// Lookup is Get for a key in either form, with no allocation.
+func Lookup[Value any, Key string | []byte](m *Map[Value], key Key) *Value {
+	for i := range m.near {
+		if e := &m.near[i]; e.value != nil && e.key == string(key) {
+			return e.value
+		}
+	}
+	return m.far[string(key)]
+}
+
+// Set adds or replaces an entry.
+func (m *Map[Value]) Set(key string, value *Value) {
+	m.Delete(key)
+	for i := range m.near {
+		if m.near[i].value == nil {
+			m.near[i] = entry[Value]{key, value}
+			return
+		}
+	}
+	if m.far == nil {
+		m.far = map[string]*Value{}
+	}
+	m.far[key] = value
+}
+
+// Ensure returns the key's value, and adds a zero one if there is none.
+func (m *Map[Value]) Ensure(key string) *Value {
+	value := m.Get(key)
+	if value == nil {
+		value = new(Value)
+		m.Set(key, value)
+	}
+	return value
+}
+
+// Delete removes an entry, if it is there. It may be called while ranging over Values.
+func (m *Map[Value]) Delete(key string) {
+	for i := range m.near {
+		if m.near[i].key == key {
+			m.near[i] = entry[Value]{}
+		}
+	}
+	if delete(m.far, key); len(m.far) == 0 {
+		m.far = nil
+	}
+}
+
+// Len counts the entries.
+func (m *Map[Value]) Len() int {
+	count := len(m.far)
+	for _, e := range m.near {
+		if e.value != nil {
+			count++
+		}
+	}
+	return count
+}
+
+// Values yields the first entries, then the rest in random order.
+func (m *Map[Value]) Values() iter.Seq[*Value] {
+	return func(yield func(*Value) bool) {
+		for i := range m.near {
+			if value := m.near[i].value; value != nil && !yield(value) {
+				return
+			}
+		}
+		for _, value := range m.far {
+			if !yield(value) {
+				return
+			}
+		}
+	}
+}
