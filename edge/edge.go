@@ -85,7 +85,7 @@ func New(runtime *actors.Runtime, config Config) *Edge {
 
 // Serve answers connections until Shutdown.
 func (e *Edge) Serve(listener net.Listener) error {
-	return e.server.Serve(patientListener{listener, e.Log})
+	return e.server.Serve(listener)
 }
 
 // Shutdown stops accepting, and waits for the requests under way for as long as ctx allows.
@@ -179,21 +179,4 @@ func answerAndLinger(ctx *fasthttp.RequestCtx) {
 		_, _ = io.Copy(io.Discard, conn)
 	}
 	_ = conn.Close()
-}
-
-// patientListener outlasts a failed accept, such as for lack of file descriptors, which would end fasthttp's Serve.
-type patientListener struct {
-	net.Listener
-	log *slog.Logger
-}
-
-func (l patientListener) Accept() (net.Conn, error) {
-	for pause := 5 * time.Millisecond; ; pause = min(2*pause, time.Second) {
-		conn, err := l.Listener.Accept()
-		if err == nil || errors.Is(err, net.ErrClosed) {
-			return conn, err
-		}
-		l.log.Warn("cannot accept a connection", "error", err, "retry_in", pause)
-		time.Sleep(pause)
-	}
 }

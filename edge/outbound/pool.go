@@ -9,8 +9,9 @@ import (
 	"net/url"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
+
+	"caprun/edge/socket"
 )
 
 const (
@@ -37,7 +38,7 @@ type pool struct {
 
 type connection struct {
 	net.Conn
-	socket *net.TCPConn
+	socket *socket.Conn
 	// idleSince is zero until the connection has carried a request.
 	idleSince time.Time
 }
@@ -69,20 +70,11 @@ func (p *pool) take(checkBefore time.Time) *connection {
 		conn := p.idle[len(p.idle)-1]
 		p.idle = p.idle[:len(p.idle)-1]
 		p.mu.Unlock()
-		if conn.idleSince.After(checkBefore) || conn.quiet() {
+		if conn.idleSince.After(checkBefore) || conn.socket.Quiet() {
 			return conn
 		}
 		p.discard(conn)
 	}
-}
-
-// quiet reports whether the provider has neither closed the connection nor written to it unasked.
-func (c *connection) quiet() (quiet bool) {
-	raw, err := c.socket.SyscallConn()
-	return err == nil && raw.Control(func(fd uintptr) {
-		_, _, err := syscall.Recvfrom(int(fd), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
-		quiet = errors.Is(err, syscall.EAGAIN)
-	}) == nil && quiet
 }
 
 func (p *pool) dial(deadline time.Time) (*connection, error) {
@@ -116,9 +108,10 @@ func (p *pool) connect(deadline time.Time) (*connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn := &connection{Conn: plain, socket: plain.(*net.TCPConn)}
+	conn := &connection{socket: socket.Wrap(plain.(*net.TCPConn))}
+	conn.Conn = conn.socket
 	if p.tls != nil {
-		secure := tls.Client(plain, p.tls)
+		secure := tls.Client(conn.socket, p.tls)
 		if err := secure.HandshakeContext(ctx); err != nil {
 			_ = plain.Close()
 			return nil, err

@@ -12,6 +12,8 @@ import (
 	"os"
 	"syscall"
 	"time"
+
+	"caprun/edge/socket"
 )
 
 func (s *Server) listen() (net.Listener, error) {
@@ -47,7 +49,7 @@ func (s *Server) bind(flag, address string) (net.Listener, error) {
 		_ = listener.Close() // whatever served it may have closed it already
 		return nil
 	})
-	return listener, nil
+	return socket.Listener{TCPListener: listener.(*net.TCPListener), Log: s.log}, nil
 }
 
 // reachable turns "every interface" into an address that a client on this machine can use.

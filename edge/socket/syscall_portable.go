@@ -1,0 +1,22 @@
+//go:build !linux || !(amd64 || arm64) || race
+
+package socket
+
+import (
+	"errors"
+	"syscall"
+)
+
+// The race detector needs these too: they are how it learns that a read follows the write that it saw.
+
+func receive(fd uintptr, buffer []byte) (int, syscall.Errno) {
+	return withErrno(syscall.Read(int(fd), buffer))
+}
+func send(fd uintptr, buffer []byte) (int, syscall.Errno) {
+	return withErrno(syscall.Write(int(fd), buffer))
+}
+
+func withErrno(n int, err error) (int, syscall.Errno) {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return n, errno
+}
