@@ -12,7 +12,7 @@ demo: build ## Serve a sample app, and print commands to try
 	@bin/caprun demo $(ARGS)
 
 test: ## Run the tests; RACE=1 adds the race detector
-	go test $(if $(RACE),-race) $(ARGS) ./...
+	go test -parallel 4 $(if $(RACE),-race) $(ARGS) ./...
 
 lint: ## Needs golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted: $$unformatted"; exit 1; }

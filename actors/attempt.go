@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"slices"
 	"strconv"
 	"time"
 
@@ -111,7 +112,7 @@ func (a *attempts) wantsNewToken() bool {
 
 // copyTo puts the attempts on a trace, and ends its execute phase if the provider answered.
 func (a *attempts) copyTo(trace *storage.Execution) {
-	trace.Attempts = a.made[:len(a.made):len(a.made)]
+	trace.Attempts = slices.Clip(a.made)
 	if len(a.made) > 0 && (a.Failure == nil || a.rejected) {
 		trace.Reach(storage.Deliver, a.answered)
 	}

@@ -102,7 +102,7 @@ func (u *user) putInstall(c *call, change InstallChange) {
 }
 
 // saveInstall makes the record current once it is durable. The caller has waited for the app's turn.
-func (u *user) saveInstall(record storage.Install, then func(*fault.Error), with ...storage.Op) {
+func (u *user) saveInstall(record storage.Install, then func(*fault.Error)) {
 	u.installTurns.take(record.App)
 	u.write(func(err error) {
 		defer u.installTurns.giveBack(record.App)
@@ -112,7 +112,7 @@ func (u *user) saveInstall(record storage.Install, then func(*fault.Error), with
 		}
 		u.installs.Ensure(record.App).Install = record
 		then(nil)
-	}, append(with, storage.SaveInstall(record))...)
+	}, storage.SaveInstall(record))
 }
 
 func (u *user) uninstall(c *call, app string) {

@@ -29,11 +29,11 @@ var scenarios = []scenario{
 
 // Help describes the scenarios.
 func Help() string {
-	help := "Scenarios:\n\n"
+	var help strings.Builder
 	for _, s := range scenarios {
-		help += fmt.Sprintf("  %-9s %s\n", s.name, s.about)
+		fmt.Fprintf(&help, "  %-9s %s\n", s.name, s.about)
 	}
-	return help
+	return "Scenarios:\n\n" + help.String()
 }
 
 func choose(names []string) (chosen []scenario, err error) {

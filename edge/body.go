@@ -79,7 +79,7 @@ func (x *exchange) decode(into any) error {
 		return err
 	}
 	field := rawjson.Path(slices.Collect(mismatch.JSONPointer.Tokens()))
-	if _, ownWords := reflect.New(mismatch.GoType).Interface().(json.Unmarshaler); ownWords {
+	if _, ownWords := reflect.TypeAssert[json.Unmarshaler](reflect.New(mismatch.GoType)); ownWords {
 		return fault.Invalid(field, "%v", mismatch.Err)
 	}
 	return fault.Invalid(field, "must be %s", describeType(mismatch.GoType))

@@ -103,9 +103,11 @@ func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
 		return nil, err
 	}
 	decision := actors.Decision{UserID: action.UserID, ExecutionID: action.ID, Approve: approve, By: x.caller.keyID, Arrived: x.arrived}
+	timeout := writeTimeout // if the app is gone, all there is to wait for is the write that says so
 	if service := e.Manifest().Service(action.App); service != nil {
-		decision.Wait = x.wait(service.Limits.Timeout)
+		timeout = service.Limits.Timeout
 	}
+	decision.Wait = x.wait(timeout)
 	if approve && action.State == storage.AwaitingConfirmation {
 		if platform, err := e.Store.Platform(action.PlatformID); err != nil {
 			return nil, err

@@ -37,7 +37,7 @@ func (d dataDir) join(name string) string { return d.fs.PathJoin(d.path, name) }
 func (d dataDir) prepare() (initialised bool, err error) {
 	text, err := d.read(formatFile)
 	if errors.Is(err, fs.ErrNotExist) {
-		return false, d.fs.MkdirAll(d.path, 0o700)
+		return false, d.create()
 	} else if err != nil {
 		return false, fmt.Errorf("read the data directory: %w", err)
 	}
@@ -49,6 +49,19 @@ func (d dataDir) prepare() (initialised bool, err error) {
 			d.path, format, Format)
 	}
 	return true, nil
+}
+
+// create syncs each folder above the new one too: until then, a power loss could take the whole directory.
+func (d dataDir) create() error {
+	if err := d.fs.MkdirAll(d.path, 0o700); err != nil {
+		return fmt.Errorf("make the data directory: %w", err)
+	}
+	for folder := d.path; d.fs.PathDir(folder) != folder; folder = d.fs.PathDir(folder) {
+		if err := d.sync(d.fs.PathDir(folder)); err != nil && !errors.Is(err, fs.ErrPermission) {
+			return err
+		}
+	}
+	return nil
 }
 
 // AdminToken returns the token saved in the data directory, and makes one if there is none.
@@ -96,7 +109,11 @@ func (d dataDir) write(name, line string) error {
 	if err := d.fs.Rename(draft, d.join(name)); err != nil {
 		return err
 	}
-	folder, err := d.fs.OpenDir(d.path)
+	return d.sync(d.path)
+}
+
+func (d dataDir) sync(path string) error {
+	folder, err := d.fs.OpenDir(path)
 	if err != nil {
 		return err
 	}

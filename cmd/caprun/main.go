@@ -19,7 +19,7 @@ var version = "dev"
 
 type commands struct {
 	Serve   serveCommand   `cmd:"" help:"Run the server."`
-	Demo    demoCommand    `cmd:"" set:"log_level=warn" set:"log_format=text" help:"Run the server with a sample provider and tenant, and print commands to try."`
+	Demo    demoCommand    `cmd:"" set:"log_level=warn" help:"Run the server with a sample provider and tenant, and print commands to try."`
 	Apply   applyCommand   `cmd:"" help:"Send a manifest to a running server."`
 	Check   checkCommand   `cmd:"" help:"Validate a manifest offline."`
 	Bench   benchCommand   `cmd:"" help:"Put a server under load, and check its answers."`

@@ -32,7 +32,7 @@ func StartProvider() (*Provider, error) {
 }
 
 // Close stops the provider.
-func (p *Provider) Close() error { return p.server.Close() }
+func (p *Provider) Close() { _ = p.server.Close() }
 
 // call is what caprun sends. A read has Params, and an action has Input.
 type call[Arguments any] struct {

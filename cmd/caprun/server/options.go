@@ -38,7 +38,7 @@ type Options struct {
 	IdempotencyRetention  time.Duration `group:"Retention" default:"24h" env:"CAPRUN_IDEMPOTENCY_RETENTION" help:"How long an idempotency key is remembered; 24h at least."`
 
 	LogLevel  slog.Level `group:"Diagnostics" default:"${log_level=info}" env:"CAPRUN_LOG_LEVEL" help:"debug (a line for each request), info, warn or error."`
-	LogFormat string     `group:"Diagnostics" default:"${log_format=json}" enum:"json,text" env:"CAPRUN_LOG_FORMAT" help:"json or text."`
+	LogFormat string     `group:"Diagnostics" default:"json" enum:"json,text" env:"CAPRUN_LOG_FORMAT" help:"json or text."`
 	Pprof     string     `group:"Diagnostics" env:"CAPRUN_PPROF" placeholder:"HOST:PORT" help:"Serve Go profiles on this address, with no key."`
 
 	// Secrets come from the environment only, since any user of the machine can read a command line.

@@ -1,0 +1,82 @@
+package actors
+
+import (
+	"log/slog"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/jonboulle/clockwork"
+	"github.com/stretchr/testify/require"
+
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/metrics"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// Nothing that comes over a socket makes an actor panic, so these tests reach in.
+
+type fragileProvider struct {
+	Providers
+	calls  atomic.Int64
+	broken atomic.Bool
+}
+
+func (p *fragileProvider) Execute(*ProviderCall) Outcome {
+	if p.calls.Add(1); p.broken.Load() {
+		panic("a bug in the client")
+	}
+	return Outcome{Status: 200, Body: rawjson.Value(`{"status":"ok","data":{}}`), Payload: rawjson.Value("{}")}
+}
+
+func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runtime {
+	log := slog.New(slog.DiscardHandler)
+	store, err := storage.Open(storage.Options{Dir: "data", FS: vfs.NewMem(), Log: log})
+	require.NoError(t, err)
+	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt"}),
+		storage.EnrolEndUser(&storage.EndUser{ID: "usr", PlatformID: "plt"}, &storage.APIKey{ID: "key", PlatformID: "plt"})))
+	r, err := Start(Config{Store: store, Providers: provider, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20})
+	require.NoError(t, err)
+	t.Cleanup(func() {
+		r.Drain()
+		r.Stop(t.Context())
+		require.NoError(t, store.Close())
+	})
+	file, err := manifest.Parse([]byte(`apps: [{id: acme, runtimeUrl: "http://unused.invalid", retry: {retries: 0},
+  capabilities: [{name: weather, mode: state, refreshInterval: 10}]}]`), nil)
+	require.NoError(t, err)
+	require.NoError(t, r.Apply(&file.Manifest, false))
+	return r
+}
+
+func readWeather(r *Runtime) Result {
+	return r.Execute(&Request{Arrived: r.Clock.Now(), PlatformID: "plt", UserID: "usr", Target: r.Manifest().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
+}
+
+func TestPanicFailsOneRequestAndForgetsNothing(t *testing.T) {
+	provider, clock := new(fragileProvider), clockwork.NewFakeClock()
+	r := startRuntime(t, provider, clock)
+	require.Equal(t, 99, readWeather(r).Usage.Remaining)
+
+	for range 25 { // more than Proto.Actor's default supervisor would put up with
+		_, err := ask[done](r.directory, "usr", "a message that it has no case for")
+		require.True(t, fault.Is(err, fault.InternalError))
+	}
+	after := readWeather(r)
+	require.Equal(t, Hit, after.Cache)
+	require.Equal(t, 98, after.Usage.Remaining)
+	clock.Advance(10 * time.Second)
+	require.Eventually(t, func() bool { return provider.calls.Load() == 2 }, time.Minute, time.Millisecond, "the poll's timer is still set")
+}
+
+func TestPanicDuringIOIsAFailedAttempt(t *testing.T) {
+	provider := new(fragileProvider)
+	r := startRuntime(t, provider, clockwork.NewFakeClock())
+	provider.broken.Store(true)
+	require.Equal(t, fault.InternalError, readWeather(r).Failure.Code)
+	provider.broken.Store(false)
+	require.Equal(t, Miss, readWeather(r).Cache)
+}

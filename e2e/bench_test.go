@@ -1,0 +1,50 @@
+package e2e
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
+)
+
+var (
+	briefly    = []string{"--duration=300ms", "--users=5", "--connections=4", "--json"}
+	asOperator = []string{"CAPRUN_ADMIN_TOKEN=" + adminToken}
+)
+
+func TestBenchRunsEveryScenarioOnItsOwn(t *testing.T) {
+	t.Parallel()
+	results := gjson.Get(succeeds(t, nil, append([]string{"bench"}, briefly...)...), "results").Array()
+	require.GreaterOrEqual(t, len(results), 4)
+	for _, result := range results {
+		require.Positive(t, result.Get("succeeded").Int(), result.Raw)
+		require.Equal(t, "[0,0,0]", result.Get("[errors,wrong,rate_limited]").Raw, result.Raw)
+		require.LessOrEqual(t, result.Get("latency_ms.p50").Num, result.Get("latency_ms.p99_9").Num)
+	}
+}
+
+func TestBenchCountsRefusalsApartAndCleansUp(t *testing.T) {
+	w := start(t, "")
+	result := gjson.Get(succeeds(t, asOperator, "bench", "history", "--url", w.url, "--tier=free", "--users=1", "--rate=100", "--duration=1s", "--json"), "results.0")
+	require.Equal(t, "[49,51,0]", result.Get("[succeeded,rate_limited,errors]").Raw, "the warm-up used one of the 50")
+	require.Zero(t, w.admin.get("/v1/apps").number("total"))
+	require.Equal(t, 1, w.admin.get("/v1/admin/platforms").number("total"))
+}
+
+func TestBenchCountsLatencyFromTheIntendedTime(t *testing.T) {
+	w := start(t, "")
+	w.provider.on("transactions", func(c *call) {
+		if c.number == 2 { // the first after the warm-up
+			time.Sleep(time.Second)
+		}
+		c.echo()
+	})
+	w.provider.on("weather", replying(200, `{"status":"ok","data":{"user":"somebody else"}}`))
+	target := []string{"--url", w.url, "--provider-url", w.provider.URL, "--users=1", "--connections=1", "--json"}
+	result := gjson.Get(succeeds(t, asOperator, append([]string{"bench", "history", "--rate=20", "--duration=1s"}, target...)...), "results.0")
+	require.Greater(t, result.Get("latency_ms.p50").Num, 400.0, "one stall held up every request behind it")
+
+	require.Contains(t, fails(t, asOperator, append([]string{"bench", "state"}, target...)...), "wrong answer")
+	require.Contains(t, fails(t, nil, "bench", "histroy"), `did you mean "history"`)
+}
