@@ -47,6 +47,8 @@ func (a *capability) handle(c *call) {
 		a.recordHealth(request)
 	case permitRequest:
 		c.answer(a.health.Permit(a.Clock.Now(), request.target.Service.Backoff))
+	case manifestChanged:
+		a.followManifest()
 	case drain:
 		a.drainFetches()
 	default:

@@ -82,7 +82,7 @@ func (u *user) putInstall(c *call, change InstallChange) {
 		}
 		record.Locale, record.Timezone = *cmp.Or(change.Locale, &record.Locale), *cmp.Or(change.Timezone, &record.Timezone)
 		if given := change.Credentials; given != nil {
-			record.Credentials, record.ReauthRequired = *given, false
+			record.Credentials, record.RefusedUnder = *given, ""
 			if given.RefreshAt.IsZero() && !given.ExpiresAt.IsZero() {
 				record.Credentials.RefreshAt = given.ExpiresAt.Add(-refreshMargin)
 			}
@@ -146,7 +146,7 @@ func (i *install) usable(service *manifest.Service) *fault.Error {
 	switch {
 	case i == nil || service.OAuth != nil && i.Credentials.AccessToken == "":
 		return notInstalled(service)
-	case service.OAuth != nil && i.ReauthRequired:
+	case i.NeedsAuthorization(service):
 		return fault.New(fault.ReauthRequired, "%s no longer accepts this user's authorization; renew it with POST /v1/installs/%[1]s/authorize", service.ID)
 	}
 	return nil
@@ -154,7 +154,7 @@ func (i *install) usable(service *manifest.Service) *fault.Error {
 
 func notInstalled(service *manifest.Service) *fault.Error {
 	if service.OAuth == nil {
-		return fault.New(fault.NotFound, "%s was uninstalled", service.ID)
+		return fault.New(fault.NotFound, "%s is no longer installed for this user, or the user was deleted", service.ID)
 	}
 	return fault.New(fault.ReauthRequired,
 		"this user has not authorized %s; use POST /v1/installs/%[1]s/authorize, or give credentials to PUT /v1/installs/%[1]s", service.ID)

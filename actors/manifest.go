@@ -8,6 +8,9 @@ import (
 // Manifest is what is declared now.
 func (r *Runtime) Manifest() *manifest.Set { return r.manifest.Load() }
 
+// manifestChanged tells every actor to look at the manifest again. If an app was deleted, its installs went with it.
+type manifestChanged struct{ deletedApp string }
+
 // Apply upserts a manifest, wholly or not at all. It is in effect for the next request.
 func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 	r.applying.Lock()
@@ -16,23 +19,25 @@ func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 	if err != nil || dryRun {
 		return err
 	}
-	return r.publish(next, storage.SaveManifest(m))
+	if err := r.Store.Commit(storage.SaveManifest(m)); err != nil {
+		return err
+	}
+	r.manifest.Store(next)
+	r.directory.broadcast(manifestChanged{})
+	return nil
 }
 
-// DeleteApp removes an app. Its polls end when they are next due.
+// DeleteApp removes an app, with its installs and polls.
 func (r *Runtime) DeleteApp(id string) error {
 	r.applying.Lock()
 	defer r.applying.Unlock()
 	if r.Manifest().Service(id) == nil {
 		return storage.NotFound("app", id)
 	}
-	return r.publish(r.Manifest().Without(id), storage.DeleteApp(id))
-}
-
-func (r *Runtime) publish(next *manifest.Set, change storage.Op) error {
-	if err := r.Store.Commit(change); err != nil {
+	if err := r.Store.DeleteApp(id); err != nil {
 		return err
 	}
-	r.manifest.Store(next)
+	r.manifest.Store(r.Manifest().Without(id))
+	r.directory.broadcast(manifestChanged{deletedApp: id})
 	return nil
 }

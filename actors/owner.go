@@ -32,3 +32,9 @@ func (o *owner) drainFetches() {
 		f.giveUp()
 	}
 }
+
+func (o *owner) followManifest() {
+	o.dropSnapshots(func(s *snapshot) bool {
+		return s.fetch != nil && s.fetch.outdated() || o.pollTarget(s) == nil
+	})
+}

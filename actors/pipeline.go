@@ -98,7 +98,7 @@ func (f *flight) checkInput() *fault.Error {
 	case manifest.Action:
 		f.identifyAction()
 	default:
-		return fault.New(fault.InvalidParams, "%s is a %s capability, and only state, history and action capabilities are executed",
+		return fault.New(fault.InvalidParams, "the mode of %s is %s, and only state, history and action capabilities are executed",
 			f.Target.Ref, f.Target.Mode)
 	}
 	if f.resumesCursor() {

@@ -114,6 +114,7 @@ func (u *user) refresh(service *manifest.Service, i *install) {
 					finish(failure)
 				})
 			case failure.Code == fault.ReauthRequired:
+				record.RefusedUnder = service.OAuthRevision
 				u.requireReauth(record, finish)
 			default:
 				i.Credentials.RefreshAt = u.Clock.Now().Add(refreshPause)
@@ -124,7 +125,6 @@ func (u *user) refresh(service *manifest.Service, i *install) {
 }
 
 func (u *user) requireReauth(record storage.Install, then func(*fault.Error)) {
-	record.ReauthRequired = true
 	u.saveInstall(record, func(failure *fault.Error) {
 		then(failure)
 		u.leaveApp(record.App)

@@ -71,6 +71,9 @@ func (u *user) handle(c *call) {
 	case forget:
 		u.installs = smallmap.Map[install]{}
 		u.dropSnapshots(func(*snapshot) bool { return true })
+	case manifestChanged:
+		u.installs.Delete(request.deletedApp)
+		u.followManifest()
 	case drain:
 		u.drainFetches()
 		u.drainActions()

@@ -35,6 +35,7 @@ func TestPagingParamsAreChecked(t *testing.T) {
 		`{"params":{"direction":"up"}}`:          "params.direction",
 		`{"params":{"other":1}}`:                 "params.other",
 		`{"params":{"other":1},"consumer":"a"}`:  "params.other",
+		`{"params":{},"cursor":"c"}`:             "cursor",
 		`{"consumer":""}`:                        "consumer",
 		`{"consumer":5}`:                         "consumer",
 	} {

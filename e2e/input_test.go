@@ -38,6 +38,7 @@ func TestBadInputNamesItsCauseAndField(t *testing.T) {
 		`{"params":{"location":"x","deep":` + deep + `}}`:   {"params.deep", "nested more than 128"},
 		`{"params":{"location":"` + "\xff" + `"}}`:          {"params.location", "UTF-8"},
 		`{"parms":{"location":"x"}}`:                        {"parms", `did you mean "params"`},
+		`{"location":"x"}`:                                  {"location", `goes under "params"`},
 		`{"input":{"location":"x"}}`:                        {"input", `takes "params"`},
 		`{"params":{"location":"x"},"consumer":"a"}`:        {"consumer", "only for history"},
 		`{"params":{"location":"x"},"confirmed":"perhaps"}`: {"confirmed", "true or false"},

@@ -269,3 +269,26 @@ func TestNoSecretIsReadableAnywhere(t *testing.T) {
 		require.False(t, strings.Contains(everything, secret), secret)
 	}
 }
+
+func TestInstallOutlivesAWrongClientSecret(t *testing.T) {
+	w := start(t, strings.Replace(oauthAcme, "client-secret", "typo", 1))
+	ann := w.newUser("ann").install(longAgo)
+	w.provider.on("token", replying(401, `{"error":"invalid_client"}`))
+	ann.execute("acme/weather", "").expectError(401, "REAUTH_REQUIRED")
+	w.provider.on("token", granting)
+	w.apply(oauthAcme).expect(200)
+	ann.execute("acme/weather", "").expect(200)
+}
+
+func TestDeletedAppTakesItsTokensAlong(t *testing.T) {
+	w := start(t, oauthAcme)
+	ann := w.newUser("ann").install(farOff)
+	ann.execute("acme/weather", "").expect(200)
+	w.admin.delete("/v1/admin/apps/acme").expect(204)
+	w.apply(acme).expect(200)
+	require.Zero(t, ann.get("/v1/installs").number("total"))
+	w.restart()
+	require.Zero(t, ann.get("/v1/installs").number("total"))
+	ann.execute("acme/weather", "").expectCache("miss")
+	require.Empty(t, w.provider.last("weather").header("Authorization"))
+}

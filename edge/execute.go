@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"cmp"
 	"slices"
 
 	"caprun/actors"
@@ -90,7 +91,7 @@ func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
 		field := slices.Index(executeFields, string(name))
 		switch {
 		case field < 0:
-			failure = misspelt("", string(name), executeFields)
+			failure = cmp.Or(misspelt("", string(name), executeFields), misplaced(body, string(name), request.Target.Mode))
 		case seen[field]:
 			failure = fault.Invalid(executeFields[field], "this key is repeated")
 		case rawjson.Absent(value):
@@ -101,6 +102,15 @@ func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
 		if failure != nil {
 			return failure
 		}
+	}
+	return nil
+}
+
+// misplaced refuses an unknown field that was surely meant for the provider, which would otherwise run without it.
+func misplaced(body rawjson.Value, name string, mode manifest.Mode) *fault.Error {
+	paging := mode == manifest.History && (name == "limit" || name == "cursor" || name == "direction")
+	if field := actors.InputField(mode); paging || rawjson.Member(body, field) == nil {
+		return fault.Invalid(name, "unknown field; what is meant for the provider goes under %q", field)
 	}
 	return nil
 }
@@ -133,7 +143,7 @@ func (x *exchange) readExecuteField(request *actors.Request, field string, value
 			return wrongType(field, "true or false", value)
 		}
 	default:
-		return fault.Invalid(field, "%s is a %s capability, which takes %q", request.Target.Ref, mode, actors.InputField(mode))
+		return fault.Invalid(field, "the mode of %s is %s, which takes %q", request.Target.Ref, mode, actors.InputField(mode))
 	}
 	return nil
 }

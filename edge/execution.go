@@ -100,12 +100,12 @@ func (e *Edge) getExecution(x *exchange) error {
 }
 
 func (e *Edge) listExecutions(x *exchange) error {
-	page, err := x.page()
+	after, limit, err := x.logPage(storage.ExecutionPrefix)
 	query := storage.ExecutionQuery{
 		PlatformID: cmp.Or(x.caller.platformID, x.query("platform_id")), UserID: cmp.Or(x.caller.userID, x.query("end_user_id")),
 		App: cmp.Or(x.query("app_id"), x.query("app")), Capability: x.query("capability"),
-		Mode: manifest.Mode(x.query("mode")), State: storage.ExecutionState(x.query("state")),
-		Before: cmp.Or(x.query("after"), x.query("cursor")), Limit: page.Limit,
+		Mode: manifest.Mode(x.query("mode")), State: storage.ExecutionState(cmp.Or(x.query("state"), x.query("status"))),
+		Before: after, Limit: limit,
 	}
 	if err := cmp.Or(err, checkFilter("mode", query.Mode, manifest.Modes), checkFilter("state", query.State, storage.ExecutionStates)); err != nil {
 		return err

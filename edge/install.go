@@ -9,6 +9,7 @@ import (
 
 	"caprun/actors"
 	"caprun/internal/fault"
+	"caprun/internal/rawjson"
 	"caprun/storage"
 )
 
@@ -34,7 +35,7 @@ func (e *Edge) viewInstall(i *storage.Install) installView {
 		ID: i.ID, App: i.App, Status: "active", Locale: nullable(i.Locale), Timezone: nullable(i.Timezone),
 		HasCredentials: i.Credentials.AccessToken != "", ExpiresAt: timestamp(i.Credentials.ExpiresAt), CreatedAt: timestamp(i.CreatedAt),
 	}
-	if service := e.Manifest().Service(i.App); service != nil && service.OAuth != nil && (i.ReauthRequired || !view.HasCredentials) {
+	if service := e.Manifest().Service(i.App); service != nil && i.NeedsAuthorization(service) {
 		view.Status = "reauth_required"
 	}
 	return view
@@ -48,9 +49,13 @@ type installRequest struct {
 		RefreshToken string  `json:"refresh_token"`
 		ExpiresAt    instant `json:"expires_at"`
 	} `json:"credentials"`
+	MisplacedToken rawjson.Value `json:"access_token"`
 }
 
 func (r *installRequest) check() *fault.Error {
+	if r.MisplacedToken != nil {
+		return fault.Invalid("access_token", `goes under "credentials"`)
+	}
 	if r.Locale != nil && *r.Locale != "" && !isLocale(*r.Locale) {
 		return fault.Invalid("locale", "%.100q is not a language tag such as de-CH", *r.Locale)
 	}

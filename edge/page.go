@@ -3,6 +3,7 @@ package edge
 import (
 	"cmp"
 	"strconv"
+	"strings"
 
 	"caprun/internal/fault"
 	"caprun/storage"
@@ -44,6 +45,18 @@ func (x *exchange) page() (storage.Page, error) {
 	number, numberErr := x.positiveQuery("page", 1)
 	limit, limitErr := x.positiveQuery("limit", defaultPageLimit)
 	return storage.Page{Number: number, Limit: min(limit, maxPageLimit)}, cmp.Or(numberErr, limitErr)
+}
+
+// logPage reads ?after= and ?limit=, for a log whose ids have the prefix.
+func (x *exchange) logPage(prefix string) (after string, limit int, err error) {
+	page, err := x.page()
+	switch after = cmp.Or(x.query("after"), x.query("cursor")); {
+	case page.Number > 1:
+		err = fault.Invalid("page", `a log has no page numbers; pass the last answer's "next" as ?after=`)
+	case after != "" && !strings.HasPrefix(after, prefix):
+		err = fault.Invalid("after", "must be an id that starts with %s", prefix)
+	}
+	return after, page.Limit, err
 }
 
 // writeList answers with the page that the request asks for.

@@ -54,7 +54,10 @@ func DeleteEndUser(platformID, id string) Op {
 		return errors.Join(
 			usersOf.remove(tx, platformID, id),
 			tx.deleteKeysOf(id),
-			tx.deleteAll(installs.under(id)),
+			installsOf.each(tx.view, installs.under(id), func(app string) error {
+				tx.deleteInstall(id, app)
+				return nil
+			}),
 			tx.deleteAll(cursors.under(id)),
 			tx.deleteAll(polls.under(id)),
 		)

@@ -1,6 +1,11 @@
 package storage
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	"caprun/internal/manifest"
+)
 
 // Install is a user's link to an app.
 type Install struct {
@@ -10,9 +15,10 @@ type Install struct {
 	Locale      string      `json:"locale,omitzero"`
 	Timezone    string      `json:"timezone,omitzero"`
 	Credentials Credentials `json:"credentials,omitzero"`
-	// ReauthRequired is set once the token server has refused the credentials.
-	ReauthRequired bool      `json:"reauth_required,omitzero"`
-	CreatedAt      time.Time `json:"created_at"`
+	// RefusedUnder is the revision of the app's OAuth settings under which the token server refused the credentials.
+	// The fault may have been in the settings, so the credentials get another try once those change.
+	RefusedUnder string    `json:"refused_under,omitzero"`
+	CreatedAt    time.Time `json:"created_at"`
 }
 
 // Credentials are a user's tokens for an app.
@@ -24,10 +30,19 @@ type Credentials struct {
 	RefreshAt time.Time `json:"refresh_at,omitzero"`
 }
 
+// NeedsAuthorization reports whether the install is of no use until its user authorizes the app.
+func (i *Install) NeedsAuthorization(service *manifest.Service) bool {
+	return service.OAuth != nil && (i.Credentials.AccessToken == "" || i.RefusedUnder == service.OAuthRevision)
+}
+
 // SaveInstall adds or replaces an install.
 func SaveInstall(install Install) Op {
 	return func(tx *tx) error {
 		installs.put(tx, &install, install.UserID, install.App)
+		installsOf.add(tx, install.App, install.UserID)
+		if declared, err := tx.has(apps.key(install.App)); err != nil || !declared {
+			return cmp.Or[error](err, NotFound("app", install.App))
+		}
 		return tx.requireUser(install.UserID)
 	}
 }
@@ -35,7 +50,12 @@ func SaveInstall(install Install) Op {
 // DeleteInstall removes an install and its credentials.
 func DeleteInstall(userID, app string) Op {
 	return func(tx *tx) error {
-		installs.delete(tx, userID, app)
+		tx.deleteInstall(userID, app)
 		return nil
 	}
+}
+
+func (t *tx) deleteInstall(userID, app string) {
+	installs.delete(t, userID, app)
+	installsOf.remove(t, app, userID)
 }

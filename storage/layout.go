@@ -25,9 +25,10 @@ var (
 	usersOf      = list{index{"users-of"}}  // platform, user
 	keysOf       = list{index{"keys-of"}}   // platform or user, key
 
-	installs = table[Install]{keyspace: "install", sealed: true} // user, app
-	cursors  = table[Cursor]{keyspace: "cursor", sealed: true}   // user, app/capability, consumer
-	polls    = table[Poll]{keyspace: "poll", sealed: true}       // user or app/capability, id
+	installs   = table[Install]{keyspace: "install", sealed: true} // user, app
+	installsOf = index{"installs-of"}                              // app, user
+	cursors    = table[Cursor]{keyspace: "cursor", sealed: true}   // user, app/capability, consumer
+	polls      = table[Poll]{keyspace: "poll", sealed: true}       // user or app/capability, id
 
 	executions   = table[Execution]{keyspace: "execution", sealed: true} // id
 	executionsOf = index{"executions-of"}                                // platform or user, execution

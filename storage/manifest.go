@@ -25,12 +25,26 @@ func SaveManifest(m *manifest.Manifest) Op {
 	}
 }
 
-// DeleteApp removes an app's declaration. Its installs and cursors stay, so declaring it again undoes a mistake.
-func DeleteApp(id string) Op {
-	return func(tx *tx) error {
-		apps.delete(tx, id)
-		return nil
+// DeleteApp removes an app and its installs, so that no token can reach a later app with the same id. There may be
+// too many installs for one write, so the app itself goes with the last of them.
+func (s *Store) DeleteApp(id string) (err error) {
+	for more := true; more && err == nil; {
+		err = s.Commit(func(tx *tx) error {
+			deleted := 0
+			err := installsOf.each(tx.view, installsOf.under(id), func(userID string) error {
+				tx.deleteInstall(userID, id)
+				if deleted++; deleted == maxDeletedPerWrite {
+					return errStop
+				}
+				return nil
+			})
+			if more = deleted == maxDeletedPerWrite; !more {
+				apps.delete(tx, id)
+			}
+			return err
+		})
 	}
+	return err
 }
 
 // Manifest returns the sum of all that were applied.

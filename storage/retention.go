@@ -25,7 +25,7 @@ const (
 	keyed = "+key"
 )
 
-const maxSweptPerWrite = 256
+const maxDeletedPerWrite = 256
 
 // age notes that the keys are to be deleted together once their class's retention has passed.
 func (t *tx) age(class string, since time.Time, id string, keys ...[]byte) {
@@ -64,7 +64,7 @@ func (s *Store) Sweep(ctx context.Context, now time.Time, retention Retention) e
 func (t *tx) sweep(due *span) (more bool, err error) {
 	swept := 0
 	err = t.scan(*due, func(row, value []byte) error {
-		if more = swept == maxSweptPerWrite; more {
+		if more = swept == maxDeletedPerWrite; more {
 			due.lower = append([]byte(nil), row...)
 			return errStop
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"caprun/internal/fault"
+	"caprun/internal/manifest"
 )
 
 const testKey = "an encryption key that is only for tests"
@@ -137,6 +138,7 @@ func TestDeletedTenantLeavesNoRowsAndTakesNoMore(t *testing.T) {
 	store := open(t, vfs.NewMem())
 	addUser(t, store)
 	writes := []Op{SaveCursor(consumer("a"), Cursor{}), SaveInstall(Install{UserID: "usr", App: "acme"}), SavePoll(Poll{ID: "p", UserID: "usr"})}
+	require.NoError(t, store.Commit(SaveManifest(&manifest.Manifest{Apps: []manifest.App{{ID: "acme"}}})))
 	require.NoError(t, store.Commit(writes...))
 	require.NoError(t, store.Commit(DeleteEndUser("plt", "usr")))
 	require.NoError(t, store.Commit(DeletePlatform("plt")))
@@ -145,13 +147,13 @@ func TestDeletedTenantLeavesNoRowsAndTakesNoMore(t *testing.T) {
 	}
 	rows, err := read(store, func(v view) (int, error) { return v.count(span{}) })
 	require.NoError(t, err)
-	require.Equal(t, 1, rows, "only the proof of the key")
+	require.Equal(t, 2, rows, "only the app, and the proof of the key")
 }
 
 func TestSweepGoesOnPastOneWrite(t *testing.T) {
 	store, now := open(t, vfs.NewMem()), time.Now()
 	var failures []Op
-	for i := range 3*maxSweptPerWrite + 1 {
+	for i := range 3*maxDeletedPerWrite + 1 {
 		failures = append(failures, SaveFailure(Execution{ID: fmt.Sprint(i), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
 	}
 	require.NoError(t, store.Commit(failures...))

@@ -15,6 +15,9 @@ type Policy struct {
 	Retries   int
 }
 
+// longestAsked is the longest wait that a provider can ask for. An approved action should not go off weeks later.
+const longestAsked = 24 * time.Hour
+
 // Default is the policy of an app that states none.
 var Default = Policy{Base: time.Second, Max: 300 * time.Second, Retries: 3}
 
@@ -24,7 +27,7 @@ func (p Policy) Next(attempts int, failure *fault.Error) (wait time.Duration, ag
 		return 0, false
 	}
 	if asked, ok := failure.Delay(); ok {
-		return asked, true
+		return asked, asked <= longestAsked
 	}
 	return p.Delay(attempts), true
 }

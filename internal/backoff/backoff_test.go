@@ -26,6 +26,8 @@ func TestNext(t *testing.T) {
 	wait, again := Default.Next(3, busy)
 	require.True(t, again)
 	require.Equal(t, time.Hour, wait, "the provider's figure replaces the delay, cap and all")
+	_, again = Default.Next(1, busy.WithRetryAfter(25*time.Hour))
+	require.False(t, again)
 	_, again = Default.Next(4, busy)
 	require.False(t, again)
 	_, again = Default.Next(1, fault.New(fault.Conflict, "no"))

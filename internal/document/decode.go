@@ -217,6 +217,9 @@ func setScalar(node *yaml.Node, into reflect.Value) error {
 	case isExact && numeric:
 		return exact.UnmarshalJSON([]byte(number))
 	case isExact, kind == reflect.Float64 && (!numeric || math.IsInf(figure, 0)):
+		if measure, ok := reflect.TypeAssert[interface{ Unit() string }](into); ok {
+			return mismatch("a number of "+measure.Unit(), node)
+		}
 		return mismatch("a number", node)
 	case kind == reflect.Float64:
 		into.SetFloat(figure)

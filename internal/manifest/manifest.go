@@ -20,6 +20,9 @@ type Manifest struct {
 // Seconds is a duration as a manifest states it.
 type Seconds float64
 
+// Unit names it in messages.
+func (Seconds) Unit() string { return "seconds" }
+
 // Duration converts to Go's unit.
 func (s Seconds) Duration() time.Duration { return time.Duration(float64(s) * float64(time.Second)) }
 

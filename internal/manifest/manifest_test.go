@@ -78,7 +78,7 @@ func TestProblemsNameTheirLineAndCause(t *testing.T) {
 	text, _, _ := loadFull(t)
 	for _, c := range []struct{ old, replacement, problem string }{
 		{"refreshInterval", "refreshIntervall", `line 27: apps[0].capabilities[0].refreshIntervall: unknown field "refreshIntervall"; did you mean "refreshInterval"?`},
-		{"refreshInterval: 900", "refreshInterval: 15m", "line 27: apps[0].capabilities[0].refreshInterval: must be a number, not text"},
+		{"refreshInterval: 900", "refreshInterval: 15m", "line 27: apps[0].capabilities[0].refreshInterval: must be a number of seconds, not text"},
 		{"refreshInterval: 900", "refreshInterval: 0", "must be between 0.001 and"},
 		{"${SECRET}\n", "${UNSET}\n", "line 12: the environment variable UNSET is not set"},
 		{"name: Acme", "id: again", `line 8: apps[0]: the key "id" is repeated`},

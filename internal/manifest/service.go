@@ -34,8 +34,10 @@ type Service struct {
 	Backoff backoff.Policy
 	// Revision differs whenever the declaration does, which tells a cache that its answers are out of date.
 	Revision uint64
-	Targets  []*Target
-	byName   map[string]*Target
+	// OAuthRevision does the same for the OAuth settings alone.
+	OAuthRevision string
+	Targets       []*Target
+	byName        map[string]*Target
 }
 
 // Target is a Capability with its defaults filled in and its schemas compiled: what a request is aimed at.
@@ -59,6 +61,8 @@ func (s *Service) Target(name string) *Target { return s.byName[name] }
 func compileService(path string, app App, problems *document.Problems) *Service {
 	digest := sha256.Sum256(rawjson.MustMarshal(app))
 	service := &Service{App: app, Revision: binary.BigEndian.Uint64(digest[:]), Backoff: backoff.Default}
+	digest = sha256.Sum256(rawjson.MustMarshal(app.OAuth))
+	service.OAuthRevision = hex.EncodeToString(digest[:8])
 	service.Name, service.Tier = cmp.Or(app.Name, app.ID), cmp.Or(app.Tier, defaultTier)
 	service.Backoff.Retries = or(app.Retry.Retries, backoff.Default.Retries)
 	service.Backoff.Base = or(app.Retry.Base, Seconds(backoff.Default.Base.Seconds())).Duration()
