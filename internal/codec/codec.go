@@ -36,10 +36,8 @@ var ErrTooLarge = errors.New("the decoded body is over the limit")
 var (
 	gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
 	gzipWriters = sync.Pool{New: func() any { return must(gzip.NewWriterLevel(nil, gzip.BestSpeed)) }}
-	zstdReaders = sync.Pool{New: func() any {
-		return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindowBytes)))
-	}}
-	zstdWriter = must(zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(1<<20)))
+	zstdReaders = sync.Pool{New: func() any { return newZstdReader(nil) }}
+	zstdWriter  = must(zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(1<<20)))
 )
 
 // must is for constructors that fail only on bad options, which are constants here.
@@ -135,4 +133,20 @@ func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
 		return nil, ErrTooLarge
 	}
 	return body, nil
+}
+
+// NewReader decompresses a stream as it arrives. The caller bounds what it reads.
+func (e Encoding) NewReader(stream io.Reader) (io.ReadCloser, error) {
+	switch e {
+	case Gzip:
+		return gzip.NewReader(stream)
+	case Zstd:
+		return newZstdReader(stream).IOReadCloser(), nil
+	default:
+		return io.NopCloser(stream), nil
+	}
+}
+
+func newZstdReader(stream io.Reader) *zstd.Decoder {
+	return must(zstd.NewReader(stream, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindowBytes)))
 }

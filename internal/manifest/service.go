@@ -58,6 +58,16 @@ type Target struct {
 // Target returns the capability with the name, or nil.
 func (s *Service) Target(name string) *Target { return s.byName[name] }
 
+// EventTarget returns the capability that declares the webhook event, or nil.
+func (s *Service) EventTarget(event string) *Target {
+	for _, target := range s.Targets {
+		if _, declared := target.Events[event]; declared {
+			return target
+		}
+	}
+	return nil
+}
+
 func compileService(path string, app App, problems *document.Problems) *Service {
 	digest := sha256.Sum256(rawjson.MustMarshal(app))
 	service := &Service{App: app, Revision: binary.BigEndian.Uint64(digest[:]), Backoff: backoff.Default}

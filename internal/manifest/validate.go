@@ -31,6 +31,9 @@ var reservedHeaders = []string{
 	"upgrade", "expect", "x-aiffinity-request-id", "x-aiffinity-user-id", "x-aiffinity-idempotency-key",
 }
 
+// reservedEvents mean something on a user's feed, so no app may push one.
+var reservedEvents = []string{"gap", "close", "confirmation.requested", "action.finished", "install.reauth_required"}
+
 // checker collects the problems that a manifest has on its own.
 type checker struct{ document.Problems }
 
@@ -116,6 +119,9 @@ func (c *checker) app(path string, app App) {
 		// A pushed event names no capability, so its name has to be enough within the app.
 		for _, event := range slices.Sorted(maps.Keys(capability.Events)) {
 			c.uniqueName(at+".events."+event, event, events)
+			if slices.Contains(reservedEvents, event) {
+				c.Add(at+".events."+event, "caprun itself sends events of this name; choose another")
+			}
 		}
 	}
 }

@@ -21,6 +21,9 @@ type Metrics struct {
 	AttemptSeconds *prometheus.HistogramVec
 	Polls          *prometheus.CounterVec
 	TokenRefreshes *prometheus.CounterVec
+	Deliveries     *prometheus.CounterVec
+	Subscribers    prometheus.Gauge
+	StreamsEnded   *prometheus.CounterVec
 	Shed           prometheus.Counter
 	Panics         prometheus.Counter
 	Actors         prometheus.Gauge
@@ -50,6 +53,9 @@ func New() *Metrics {
 		AttemptSeconds: latencies("caprun_provider_attempt_seconds", "Duration of calls to providers.", "app"),
 		Polls:          counters("caprun_polls_total", "Background polls started.", "app"),
 		TokenRefreshes: counters("caprun_token_refreshes_total", "OAuth refreshes, by error code or ok.", "app", "outcome"),
+		Deliveries:     counters("caprun_webhook_attempts_total", "Outbound webhook attempts, by the state that they left.", "state"),
+		Subscribers:    gauge("caprun_subscribers", "Open event streams."),
+		StreamsEnded:   counters("caprun_streams_ended_total", "Event streams that have ended.", "reason"),
 		Shed:           counters("caprun_shed_total", "Requests refused as OVERLOADED.").WithLabelValues(),
 		Panics:         counters("caprun_panics_total", "Panics that were contained.").WithLabelValues(),
 		Actors:         gauge("caprun_actors", "Actors in memory."),

@@ -5,6 +5,8 @@
 package rawjson
 
 import (
+	"time"
+
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -37,4 +39,15 @@ func Unmarshal(text []byte, into any) error { return json.Unmarshal(text, into, 
 func AppendString[Text ~string | ~[]byte](dst []byte, text Text) []byte {
 	dst, _ = jsontext.AppendQuote(dst, text) // the only error is for invalid UTF-8, which it replaces
 	return dst
+}
+
+// Time is a time as the API writes it: RFC 3339 in UTC, to the millisecond, and null when unset.
+type Time time.Time
+
+// MarshalJSON implements json.Marshaler.
+func (t Time) MarshalJSON() ([]byte, error) {
+	if time.Time(t).IsZero() {
+		return []byte("null"), nil
+	}
+	return time.Time(t).UTC().AppendFormat(nil, `"2006-01-02T15:04:05.000Z"`), nil
 }

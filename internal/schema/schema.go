@@ -67,15 +67,36 @@ func (s *Schema) Check(value rawjson.Value) *rawjson.Error {
 	return nil
 }
 
-// DescribesArray reports whether the schema, through any references, names array as a type.
-func (s *Schema) DescribesArray() bool {
+// DescribesArray reports whether the schema names array as a type.
+func (s *Schema) DescribesArray() bool { return slices.Contains(typesOf(s.full), "array") }
+
+// QueryType says how a query parameter is to be read for this schema: whether as a list, and whether its values
+// stay text or may be numbers and booleans.
+func (s *Schema) QueryType(name string) (isList, takesText bool) {
+	property := find(s.full, func(at *jsonschema.Schema) *jsonschema.Schema { return at.Properties[name] })
+	if isList = slices.Contains(typesOf(property), "array"); isList {
+		property = find(property, func(at *jsonschema.Schema) *jsonschema.Schema { return at.Items2020 })
+	}
+	types := typesOf(property)
+	return isList, len(types) == 0 || slices.Contains(types, "string")
+}
+
+func typesOf(schema *jsonschema.Schema) []string {
+	if types := find(schema, func(at *jsonschema.Schema) *jsonschema.Types { return at.Types }); types != nil {
+		return types.ToStrings()
+	}
+	return nil
+}
+
+// find follows references until a schema has the keyword.
+func find[Keyword any](schema *jsonschema.Schema, keyword func(*jsonschema.Schema) *Keyword) *Keyword {
 	seen := map[*jsonschema.Schema]bool{}
-	for at := s.full; at != nil && !seen[at]; at = at.Ref {
-		if seen[at] = true; at.Types != nil {
-			return slices.Contains(at.Types.ToStrings(), "array")
+	for ; schema != nil && !seen[schema]; schema = schema.Ref {
+		if seen[schema] = true; keyword(schema) != nil {
+			return keyword(schema)
 		}
 	}
-	return false
+	return nil
 }
 
 // decode builds the tree that the validator needs. It refuses a repeated key, of which only one value

@@ -1,0 +1,297 @@
+package fanout
+
+import (
+	"errors"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/rawjson"
+	"caprun/internal/sse"
+)
+
+const (
+	// stallTimeout is how long a subscriber may take to accept one batch.
+	stallTimeout = 10 * time.Second
+	// farewellTimeout is how long one that was dropped has to read why.
+	farewellTimeout = 20 * time.Second
+)
+
+// Sink is a subscriber's connection. Only Gone may be called while another method runs.
+type Sink interface {
+	// Send never blocks. It reports false if it had to keep some of the bytes, or failed; Drain comes next.
+	Send(batch []byte) (taken bool)
+	// Drain waits until the kept bytes are written. It may be called again after a timeout.
+	Drain(timeout time.Duration) error
+	// Gone reports whether the peer has hung up.
+	Gone() bool
+	Close(Reason)
+}
+
+// Filter picks the events that a subscriber gets.
+type Filter func(*Event) bool
+
+// Reason is why a subscription ended. It is sent as the stream's last event.
+type Reason struct {
+	Name    string       `json:"reason"`
+	Message string       `json:"message"`
+	Error   *fault.Error `json:"error,omitzero"`
+}
+
+// The reasons that a hub finds by itself.
+var (
+	HungUp  = Reason{Name: "hung_up"}
+	TooSlow = Reason{Name: "too_slow", Message: "this subscriber fell too far behind; reconnect with Last-Event-ID"}
+)
+
+// Failed is the reason for a stream that an error has ended.
+func Failed(failure *fault.Error) Reason {
+	return Reason{Name: "error", Message: failure.Message, Error: failure}
+}
+
+// GapData is the data of a gap event.
+func GapData(reason string) []byte {
+	return rawjson.MustMarshal(struct {
+		Reason string `json:"reason"`
+	}{reason})
+}
+
+// Subscriber is one place in a hub. It is made before its connection is ready: it joins a hub, which fixes
+// where its events start, and is then either attached or abandoned.
+type Subscriber struct {
+	filter Filter
+	// cursor is the last event that was handed to the sink.
+	cursor atomic.Uint64
+	ended  atomic.Bool
+	// writing is held by whoever may use the sink: a pass, or the subscriber's own goroutine.
+	writing sync.Mutex
+	opening []byte
+
+	// mu guards what is set on the way in, against an End from elsewhere.
+	mu      sync.Mutex
+	hub     *Hub
+	sink    Sink
+	onLeave []func()
+
+	// index and behind belong to the hub's lock.
+	index  int
+	behind bool
+}
+
+// NewSubscriber takes a nil filter for all events.
+func NewSubscriber(filter Filter) *Subscriber {
+	s := &Subscriber{filter: filter}
+	s.writing.Lock() // until Attach or Abandon
+	return s
+}
+
+// OnLeave has left called once the subscription has ended, on any goroutine. It must not block.
+func (s *Subscriber) OnLeave(left func()) {
+	s.mu.Lock()
+	ended := s.ended.Load()
+	if !ended {
+		s.onLeave = append(s.onLeave, left)
+	}
+	s.mu.Unlock()
+	if ended {
+		left()
+	}
+}
+
+// Join starts the subscriber after the event with that id. With none, it starts with the latest few events, as many
+// as repeat says. An id that cannot be continued from gives a gap.
+func (h *Hub) Join(s *Subscriber, lastID string, repeat int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended.Load() {
+		return
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	cursor, gap := h.startAfter(lastID, repeat)
+	// A client that is cut off before its first event must still have an id to come back with.
+	if s.opening = []byte("retry: 1000\n"); gap == "" {
+		s.opening = sse.AppendID(s.opening, ID(h.prefix, cursor))
+	} else {
+		s.opening = sse.Append(s.opening, ID(h.prefix, cursor), "gap", GapData(gap))
+	}
+	s.cursor.Store(cursor)
+	s.hub, s.index, s.behind = h, len(h.subscribers), true
+	h.subscribers, h.behind = append(h.subscribers, s), h.behind+1
+}
+
+func (h *Hub) startAfter(lastID string, repeat int) (cursor uint64, gap string) {
+	fresh := h.last - uint64(min(repeat, len(h.events)))
+	seq, ours := ParseID(h.prefix, lastID)
+	_, buffered := h.view().after(seq)
+	switch {
+	case lastID == "":
+		return fresh, ""
+	case !ours || seq > h.last:
+		return fresh, "unknown_id"
+	case !buffered && h.archive == nil:
+		// Starting at the very back would have it dropped by the next event.
+		return h.last - uint64(len(h.events)+1)/2, "too_old"
+	}
+	return seq, ""
+}
+
+// Attach starts writing. It returns once the subscriber has caught up or ended.
+func (s *Subscriber) Attach(sink Sink) {
+	s.mu.Lock()
+	s.sink = sink
+	s.mu.Unlock()
+	sink.Send(s.opening)
+	s.opening = nil
+	s.catchUp()
+}
+
+// Abandon ends a subscriber that will not be attached.
+func (s *Subscriber) Abandon() {
+	s.End(HungUp)
+	s.writing.Unlock()
+}
+
+// Gone reports whether the subscription has ended, and first ends it if its peer has hung up.
+func (s *Subscriber) Gone() bool {
+	s.mu.Lock()
+	sink := s.sink
+	s.mu.Unlock()
+	if sink != nil && sink.Gone() {
+		s.End(HungUp)
+	}
+	return s.ended.Load()
+}
+
+func (s *Subscriber) fallBehind() {
+	s.hub.mu.Lock()
+	s.setBehind(!s.ended.Load())
+	s.hub.mu.Unlock()
+	go s.catchUp()
+}
+
+// setBehind needs the hub's lock.
+func (s *Subscriber) setBehind(behind bool) {
+	switch {
+	case behind && !s.behind:
+		s.hub.behind++
+	case !behind && s.behind:
+		s.hub.behind--
+	}
+	s.behind = behind
+	s.hub.progress.Broadcast()
+}
+
+// catchUp writes, waiting as it must, until the subscriber lacks nothing. It is called with writing held, and releases it.
+func (s *Subscriber) catchUp() {
+	for !s.ended.Load() {
+		if err := s.sink.Drain(stallTimeout); errors.Is(err, os.ErrDeadlineExceeded) {
+			s.End(TooSlow)
+			break
+		} else if err != nil {
+			s.End(HungUp)
+			break
+		}
+		s.hub.mu.Lock()
+		buffer := s.hub.view()
+		if s.cursor.Load() >= buffer.last {
+			// Both happen under the hub's lock, so the pass for the next event finds the subscriber free.
+			s.setBehind(false)
+			s.writing.Unlock()
+			s.hub.mu.Unlock()
+			return
+		}
+		s.hub.mu.Unlock()
+		s.sendNext(buffer)
+	}
+	s.writing.Unlock()
+}
+
+func (s *Subscriber) sendNext(buffer view) {
+	var batch []byte
+	cursor := s.cursor.Load()
+	events, complete := buffer.after(cursor)
+	if !complete {
+		if s.hub.archive == nil {
+			s.End(TooSlow)
+			return
+		}
+		var err error
+		if events, err = s.hub.archive(cursor); err != nil {
+			s.End(Failed(fault.From(err)))
+			return
+		}
+		resumes := buffer.last
+		if len(events) > 0 {
+			resumes = events[0].Seq - 1
+		}
+		if resumes > cursor {
+			batch, cursor = sse.Append(nil, ID(s.hub.prefix, resumes), "gap", GapData("too_old")), resumes
+		}
+	}
+	batch, upTo := appendBatch(batch, events, s.filter)
+	if s.cursor.Store(max(cursor, upTo)); len(batch) > 0 {
+		s.sink.Send(batch)
+	}
+}
+
+// End takes the subscriber out at once, and then tells it why. It never blocks, and only the first call counts.
+func (s *Subscriber) End(reason Reason) { s.end(reason, false) }
+
+func (s *Subscriber) end(reason Reason, afterBuffered bool) {
+	s.mu.Lock()
+	if s.ended.Swap(true) {
+		s.mu.Unlock()
+		return
+	}
+	hub, onLeave := s.hub, s.onLeave
+	s.onLeave = nil
+	s.mu.Unlock()
+
+	var owed view
+	if hub != nil {
+		if buffer := hub.remove(s); afterBuffered {
+			owed = buffer
+		}
+	}
+	for _, left := range onLeave {
+		left()
+	}
+	go s.farewell(reason, owed)
+}
+
+func (h *Hub) remove(s *Subscriber) view {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	end := len(h.subscribers) - 1
+	moved := h.subscribers[end]
+	h.subscribers[s.index], moved.index = moved, s.index
+	h.subscribers[end] = nil
+	h.subscribers = h.subscribers[:end]
+	s.setBehind(false)
+	return h.view()
+}
+
+func (s *Subscriber) farewell(reason Reason, owed view) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if s.sink == nil {
+		return
+	}
+	defer s.sink.Close(reason)
+	if reason == HungUp {
+		return
+	}
+	events, _ := owed.after(s.cursor.Load())
+	deadline := time.Now().Add(farewellTimeout)
+	for len(events) > 0 && s.sink.Drain(time.Until(deadline)) == nil {
+		batch, upTo := appendBatch(nil, events, s.filter)
+		if events, _ = owed.after(upTo); len(batch) > 0 {
+			s.sink.Send(batch)
+		}
+	}
+	s.sink.Send(sse.Append(nil, "", "close", rawjson.MustMarshal(reason)))
+	_ = s.sink.Drain(time.Until(deadline)) // it is closed either way
+}
