@@ -51,7 +51,7 @@ func (u *user) beginAction(f *flight, settled func()) {
 		}
 		record := f.actionRecord()
 		u.unfinished.Add(1)
-		u.write(func(err error) {
+		u.writeWith(u.actionNews(record), func(err error) {
 			defer u.unfinished.Add(-1)
 			defer settled()
 			if err != nil {
@@ -221,7 +221,7 @@ func (a *action) advance(next storage.Execution, then func(error)) {
 	u := a.user
 	a.writing.take("")
 	u.unfinished.Add(1)
-	u.write(func(err error) {
+	u.writeWith(u.actionNews(next), func(err error) {
 		defer u.unfinished.Add(-1)
 		if err == nil {
 			a.adopt(next)

@@ -42,7 +42,9 @@ func (a *capability) handle(c *call) {
 	switch request := c.request.(type) {
 	case *flight:
 		request.call = c
-		a.readState(request)
+		a.serve(request)
+	case tileRequest:
+		c.answer(a.tiles(a.snapshots.Get(request.key)))
 	case healthReport:
 		a.recordHealth(request)
 	case permitRequest:
@@ -50,7 +52,7 @@ func (a *capability) handle(c *call) {
 	case manifestChanged:
 		a.followManifest()
 	case drain:
-		a.drainFetches()
+		a.drain()
 	default:
 		panic(fmt.Sprintf("a capability's actor cannot handle %T", request))
 	}

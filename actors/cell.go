@@ -126,6 +126,12 @@ func (c *cell) continuation(then func(error)) func(error) {
 	return func(err error) { c.send(&step{run: func() { then(err) }, serving: serving}) }
 }
 
+// signal is a continuation for something that may be long in coming, and so works for no call.
+func (c *cell) signal(then func()) func() {
+	c.hold()
+	return func() { c.send(&step{run: then}) }
+}
+
 // awaited is the call being served, unless it is answered: a chain of polls must not keep a request alive.
 func (c *cell) awaited() *call {
 	if c.serving == nil || c.serving.answered.Load() {

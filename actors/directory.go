@@ -14,6 +14,7 @@ import (
 
 	"caprun/internal/fault"
 	"caprun/internal/limit"
+	"caprun/storage"
 )
 
 const (
@@ -27,7 +28,7 @@ const (
 
 var errStopped = fault.New(fault.Overloaded, "caprun is shutting down").WithRetryAfter(time.Second)
 
-// directory finds an actor by identity: a user's id, or a capability's app/name.
+// directory finds an actor by identity: the id of a user or a webhook endpoint, or a capability's app/name.
 //
 // It spawns under a lock of its own and counts work before sending, where Proto.Actor's named spawn, receive
 // timeout and bounded mailboxes would each race, drop or spin. An actor is retired only while nothing holds it,
@@ -88,9 +89,12 @@ func (d *directory) hold(identity string) *cell {
 
 func (d *directory) spawn(identity string) *cell {
 	var c *cell
-	if strings.Contains(identity, "/") {
+	switch {
+	case strings.Contains(identity, "/"):
 		c = &newCapability().cell
-	} else {
+	case strings.HasPrefix(identity, storage.EndpointPrefix):
+		c = &newCourier().cell
+	default:
 		c = &newUser().cell
 	}
 	c.Runtime, c.identity = d.runtime, identity

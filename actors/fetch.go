@@ -144,9 +144,3 @@ func (x *fetch) disappoint(f *flight) {
 	x.copyTo(f.trace())
 	o.fail(f, failure)
 }
-
-// outdated reports whether the app has been declared anew since the fetch began.
-func (x *fetch) outdated() bool {
-	current := x.owner.Manifest().Service(x.Target.Service.ID)
-	return current == nil || current.Revision != x.Target.Service.Revision
-}

@@ -92,28 +92,40 @@ func (c *cell) countWaiting(f *flight, appID string) bool {
 }
 
 // succeed delivers a read's answer, and lists its trace among the recent ones.
-func (c *cell) succeed(f *flight, now time.Time) {
+func (o *owner) succeed(f *flight, now time.Time) {
 	f.trace().Succeed(now)
-	c.recent.add(f.Execution)
-	f.reply()
+	o.recent.add(f.Execution)
+	n := &news{at: now}
+	if o.announceOutcome(n, f.Execution); len(n.ops) == 0 {
+		f.reply()
+		return
+	}
+	o.replyAfter(f, n)
+}
+
+// replyAfter answers once a write is made. The answer does not rest on it, so it stands even if the write fails.
+func (o *owner) replyAfter(f *flight, n *news, ops ...storage.Op) {
+	f.deadline.stop()
+	o.writeWith(n, func(err error) {
+		o.logFailure(err)
+		f.reply()
+	}, ops...)
 }
 
 // fail ends a request that has no stored execution yet. What was refused at the door is only listed among the
 // recent ones: storing it would let a flood of refusals become a flood of writes.
-func (c *cell) fail(f *flight, failure *fault.Error) {
+func (o *owner) fail(f *flight, failure *fault.Error) {
 	f.Failure = failure
 	trace := f.trace()
-	trace.Fail(failure, c.Clock.Now())
+	trace.Fail(failure, o.Clock.Now())
 	if trace.Phase == storage.Admit || failure.Code == fault.Overloaded {
-		c.recent.add(trace)
+		o.recent.add(trace)
 		f.reply()
 		return
 	}
-	f.deadline.stop()
-	c.write(func(err error) {
-		c.logFailure(err)
-		f.reply()
-	}, storage.SaveFailure(*trace))
+	n := o.news()
+	o.announceOutcome(n, trace)
+	o.replyAfter(f, n, storage.SaveFailure(*trace))
 }
 
 // waiters are the callers of one fetch or action.

@@ -5,9 +5,11 @@ import (
 	"slices"
 	"strings"
 
+	"caprun/actors/fanout"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
 	"caprun/storage"
 )
 
@@ -37,7 +39,7 @@ func (r *Runtime) PutInstall(userID string, change InstallChange) (storage.Insta
 	return ask[storage.Install](r.directory, userID, change)
 }
 
-// DeleteInstall removes an install, with its credentials, snapshots and polls.
+// DeleteInstall removes an install, with its credentials, snapshots, polls and streams.
 func (r *Runtime) DeleteInstall(userID, app string) error {
 	_, err := ask[done](r.directory, userID, uninstall{app})
 	return err
@@ -94,7 +96,7 @@ func (u *user) putInstall(c *call, change InstallChange) {
 			}
 			if change.Credentials != nil { // they may be another account's
 				u.installs.Get(change.App).distrusted = ""
-				u.leaveApp(change.App)
+				u.switchAccount(change.App)
 			}
 			c.answer(record)
 		})
@@ -103,8 +105,14 @@ func (u *user) putInstall(c *call, change InstallChange) {
 
 // saveInstall makes the record current once it is durable. The caller has waited for the app's turn.
 func (u *user) saveInstall(record storage.Install, then func(*fault.Error)) {
+	n := u.news()
+	if known := u.installs.Get(record.App); known == nil {
+		u.announceInstall(n, installCreated, u.platformID, &record)
+	} else if record.RefusedUnder != "" && record.RefusedUnder != known.RefusedUnder {
+		u.post(n, &storage.Event{Type: reauthRequired, App: record.App, Data: rawjson.MustMarshal(installNews{record.ID, record.UserID, record.App})})
+	}
 	u.installTurns.take(record.App)
-	u.write(func(err error) {
+	u.writeWith(n, func(err error) {
 		defer u.installTurns.giveBack(record.App)
 		if err != nil {
 			then(u.explain(err))
@@ -121,24 +129,45 @@ func (u *user) uninstall(c *call, app string) {
 			c.answer(storage.NotFound("install of", app))
 			return
 		}
+		n := u.news()
+		u.announceInstall(n, installRemoved, u.platformID, &u.installs.Get(app).Install)
 		u.installTurns.take(app)
-		u.write(func(err error) {
+		u.writeWith(n, func(err error) {
 			defer u.installTurns.giveBack(app)
 			if err != nil {
 				c.answer(u.explain(err))
 				return
 			}
 			u.installs.Delete(app)
-			u.leaveApp(app)
+			u.leaveApp(app, uninstalled)
 			// The schedules' deletions are queued by now, so this empty write waits for them.
 			u.write(func(error) { c.answer(done{}) })
 		}, storage.DeleteInstall(u.identity, app))
 	})
 }
 
-// leaveApp ends all that was fetched or opened with the app's present credentials.
-func (u *user) leaveApp(app string) {
-	u.dropSnapshots(func(s *snapshot) bool { return strings.HasPrefix(s.ref, app+"/") })
+var uninstalled = fanout.Reason{Name: "uninstalled", Message: "the app was uninstalled"}
+
+// leaveApp ends all that was fetched or opened with the user's credentials for it.
+func (u *user) leaveApp(app string, reason fanout.Reason) {
+	u.endSubscriptions(app, reason)
+	u.eachOfApp(app, u.drop, func(p *upstream) { p.end(reason) })
+}
+
+// switchAccount fetches and opens it all anew, and keeps the subscribers.
+func (u *user) switchAccount(app string) { u.eachOfApp(app, u.reset, (*upstream).restart) }
+
+func (u *user) eachOfApp(app string, visitSnapshot func(*snapshot), visitUpstream func(*upstream)) {
+	for _, s := range slices.Collect(u.snapshots.Values()) {
+		if strings.HasPrefix(s.ref, app+"/") {
+			visitSnapshot(s)
+		}
+	}
+	for _, s := range u.streams {
+		if s.upstream != nil && s.upstream.call.Target.Service.ID == app {
+			visitUpstream(s.upstream)
+		}
+	}
 }
 
 // usable tells why the install cannot be used until its user acts, or gives nil.

@@ -27,12 +27,15 @@ func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 	return nil
 }
 
-// DeleteApp removes an app, with its installs and polls.
+// DeleteApp removes an app, with its installs, polls, streams and webhooks.
 func (r *Runtime) DeleteApp(id string) error {
 	r.applying.Lock()
 	defer r.applying.Unlock()
 	if r.Manifest().Service(id) == nil {
 		return storage.NotFound("app", id)
+	}
+	if err := r.DeleteWebhooks(r.Webhooks(storage.AppOwner(id))...); err != nil {
+		return err
 	}
 	if err := r.Store.DeleteApp(id); err != nil {
 		return err

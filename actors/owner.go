@@ -1,11 +1,15 @@
 package actors
 
 import (
+	"slices"
+
+	"caprun/actors/fanout"
 	"caprun/internal/limit"
+	"caprun/internal/manifest"
 	"caprun/internal/smallmap"
 )
 
-// owner is what users and capabilities have in common: each keeps snapshots fresh, and calls providers.
+// owner is what users and capabilities have in common: each keeps snapshots fresh and streams open, and calls providers.
 type owner struct {
 	cell
 	// user is nil for a capability, which calls its provider for nobody in particular.
@@ -15,6 +19,7 @@ type owner struct {
 	snapshotBytes int64
 	maxSnapshots  int
 	pollWindows   smallmap.Map[limit.Window] // by app/capability
+	streams       map[string]*stream
 	// sleeping holds the fetches that wait to retry, for a shutdown to find.
 	sleeping map[*fetch]struct{}
 }
@@ -27,14 +32,36 @@ func put[Key comparable, Value any](m *map[Key]Value, key Key, value Value) {
 	(*m)[key] = value
 }
 
-func (o *owner) drainFetches() {
+// serve takes a resolved state read or subscription.
+func (o *owner) serve(f *flight) {
+	if f.Target.Mode == manifest.Realtime {
+		o.joinRealtime(f)
+	} else {
+		o.readState(f)
+	}
+}
+
+// ShuttingDown is why streams end at a shutdown.
+var ShuttingDown = fanout.Reason{Name: "shutting_down", Message: "caprun is shutting down; reconnect with Last-Event-ID"}
+
+func (o *owner) drain() {
 	for f := range o.sleeping {
 		f.giveUp()
+	}
+	for _, s := range o.streams {
+		s.end(ShuttingDown)
 	}
 }
 
 func (o *owner) followManifest() {
-	o.dropSnapshots(func(s *snapshot) bool {
-		return s.fetch != nil && s.fetch.outdated() || o.pollTarget(s) == nil
-	})
+	for _, s := range slices.Collect(o.snapshots.Values()) {
+		if target := o.Manifest().Target(s.ref); target == nil || target.Service.Revision != s.revision {
+			o.reset(s)
+		}
+	}
+	for _, s := range o.streams {
+		if s.upstream != nil {
+			s.upstream.followManifest()
+		}
+	}
 }

@@ -26,6 +26,9 @@ type Request struct {
 	IdempotencyKey string
 	// ConfirmedBy is the key that approves an action in the same step.
 	ConfirmedBy string
+	// Subscription is set for a stream, and Push for a provider's webhook.
+	Subscription *Subscription
+	Push         *Push
 	// Refusal is a fault that the door has found. The request comes this far only to learn its allowance.
 	Refusal *fault.Error
 }
@@ -50,6 +53,9 @@ type Result struct {
 	// Replayed says that the execution was begun by an earlier request.
 	Replayed bool
 
+	// Receipt is set for a webhook.
+	Receipt *storage.Receipt
+
 	// Answer, Cache and Age are set for state.
 	Answer *Answer
 	Cache  CacheStatus
@@ -66,13 +72,17 @@ func (r *Runtime) Execute(request *Request) Result {
 	if f.Refusal == nil {
 		f.Refusal = f.checkInput()
 	}
+	return r.fly(f)
+}
+
+func (r *Runtime) fly(f *flight) Result {
+	unknown := limit.Usage{Limit: f.Target.PerMinute, Reset: f.Arrived}
 	_, err := r.directory.await(f.UserID, &f.calls[0])
 	if err == nil && f.handedOn {
 		_, err = r.directory.await(f.Target.Ref, &f.calls[1])
 	}
 	if err != nil {
 		// An actor may still have the flight, and its count is out of reach.
-		unknown := limit.Usage{Limit: request.Target.PerMinute, Reset: request.Arrived.Add(time.Second)}
 		return Result{Usage: unknown, Failure: fault.From(err)}
 	}
 	defer f.recycle()

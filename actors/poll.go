@@ -46,6 +46,9 @@ func (o *owner) poll(s *snapshot) {
 	if o.Draining() {
 		return
 	}
+	if s.stream != nil {
+		s.lastRead = o.Clock.Now()
+	}
 	target := o.pollTarget(s)
 	if target == nil || o.Clock.Since(s.lastRead) >= s.idleLimit() {
 		o.drop(s)
@@ -87,11 +90,8 @@ func (o *owner) pollTarget(s *snapshot) *manifest.Target {
 	if target == nil || target.Mode != manifest.State || target.Shared != (o.user == nil) {
 		return nil
 	}
-	if s.revision != target.Service.Revision {
-		if target.Input.Check(s.params) != nil {
-			return nil
-		}
-		s.revision, s.answer = target.Service.Revision, nil
+	if s.revision != target.Service.Revision && target.Input.Check(s.params) != nil {
+		return nil
 	}
 	return target
 }
@@ -123,15 +123,18 @@ func (o *owner) resumePolls(polls []storage.Poll) {
 			lastRead: poll.LastRead, savedRead: poll.LastRead,
 		}
 		o.add(s)
-		if o.pollTarget(s) == nil {
+		target := o.pollTarget(s)
+		if target == nil {
 			o.drop(s)
 			continue
 		}
+		s.revision = target.Service.Revision
 		o.pollIn(s, backoff.Jitter(s.interval, 0, 1))
 	}
 }
 
-func (o *owner) recordFailedPoll(x *fetch) {
+// recordFailedPoll announces only the first of a run of failures.
+func (o *owner) recordFailedPoll(x *fetch, first bool) {
 	started := x.made[0].StartedAt
 	poll := flight{
 		Request:  Request{ID: x.RequestID, Arrived: started, Target: x.Target},
@@ -144,5 +147,9 @@ func (o *owner) recordFailedPoll(x *fetch) {
 	trace.Background = true
 	x.copyTo(trace)
 	trace.Fail(x.Failure, o.Clock.Now())
-	o.write(o.logFailure, storage.SaveFailure(*trace))
+	n := o.news()
+	if first {
+		o.announceOutcome(n, trace)
+	}
+	o.writeWith(n, o.logFailure, storage.SaveFailure(*trace))
 }

@@ -1,16 +1,23 @@
 package actors
 
 import (
+	"context"
+	"io"
 	"time"
 
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
+	"caprun/storage"
 )
 
-// Providers is how actors reach the outside. Each method blocks for at most the app's timeout, and none retries.
+// Providers is how actors reach the outside. Each call is bounded in time, and none retries.
 type Providers interface {
 	Execute(*ProviderCall) Outcome
+	// OpenStream gives a realtime provider's event stream, decompressed. Only ctx bounds it.
+	OpenStream(ctx context.Context, call *ProviderCall) (io.ReadCloser, error)
+	// Deliver sends a webhook, signed for the given time. The status is zero if no answer came.
+	Deliver(to *storage.Endpoint, message storage.Message, now time.Time) (status int, err error)
 	// RefreshToken fails with REAUTH_REQUIRED when the token server refuses, and retryably when it is down.
 	RefreshToken(service *manifest.Service, refreshToken string) (Tokens, error)
 	// ExchangeCode ends an authorization-code flow, and fails as RefreshToken does.
@@ -27,6 +34,8 @@ type ProviderCall struct {
 	Locale, Timezone               string
 	// IdempotencyKey and ConfirmationID are for actions.
 	IdempotencyKey, ConfirmationID string
+	// Query and LastEventID are for streams.
+	Query, LastEventID string
 }
 
 // Outcome is what came of a ProviderCall.

@@ -1,7 +1,8 @@
 // Package actors says who owns what state, and when it acts.
 //
-// A user's actor owns their rate windows, installs, private snapshots and actions. A capability's actor owns
-// its shared snapshots and its health. One directory spawns and retires them, and Runtime is the only way in.
+// A user's actor owns their rate windows, installs, actions, feed, and private snapshots and streams. A
+// capability's actor owns its shared snapshots and streams, and its health. A courier owns one webhook endpoint's
+// deliveries. One directory spawns and retires them, and Runtime is the only way in.
 package actors
 
 import (
@@ -42,6 +43,7 @@ type Runtime struct {
 	Config
 	directory *directory
 	recent    *recentList
+	webhooks  webhooks
 
 	manifest atomic.Pointer[manifest.Set]
 	// applying makes one manifest build on the last, in the store and in memory alike.
@@ -71,7 +73,14 @@ func Start(config Config) (*Runtime, error) {
 	if err != nil {
 		return nil, err
 	}
+	endpoints, err := config.Store.Endpoints()
+	if err != nil {
+		return nil, err
+	}
 	r := &Runtime{Config: config, recent: new(recentList)}
+	for i := range endpoints {
+		r.webhooks.add(&endpoints[i])
+	}
 	r.manifest.Store(set)
 	r.directory = newDirectory(r)
 	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)

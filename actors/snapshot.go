@@ -2,9 +2,12 @@ package actors
 
 import (
 	"bytes"
+	"cmp"
 	"net/http"
 	"time"
 
+	"caprun/actors/fanout"
+	"caprun/internal/backoff"
 	"caprun/internal/fault"
 	"caprun/internal/rawjson"
 	"caprun/internal/smallmap"
@@ -45,6 +48,9 @@ type snapshot struct {
 	savedRead time.Time
 	fetch     *fetch
 	nextPoll  *timer
+	// stream is set while there are subscribers, and published is a digest of what they were last sent.
+	stream    *stream
+	published uint64
 
 	bytes   int64
 	dropped bool
@@ -61,11 +67,12 @@ func (o *owner) readState(f *flight) {
 	key, now := appendKey(f.canonicalInput, f.Target.Ref, f.Locale, f.Timezone), f.resolved
 	s := smallmap.Lookup(&o.snapshots, key)
 	if s != nil && s.revision != f.Target.Service.Revision {
-		o.drop(s)
-		s = nil
+		o.reset(s)
+		s = smallmap.Lookup(&o.snapshots, key)
 	}
 	if s != nil {
 		s.lastRead = now
+		o.watch(s, f)
 		switch {
 		case s.answer == nil:
 		case s.failures == 0 && now.Sub(s.fetchedAt) < s.interval:
@@ -85,6 +92,7 @@ func (o *owner) readState(f *flight) {
 			revision: f.Target.Service.Revision, lastRead: now,
 		}
 		o.add(s)
+		o.watch(s, f)
 	}
 	if s.fetch != nil {
 		s.fetch.join(f)
@@ -120,13 +128,19 @@ func (o *owner) keep(x *fetch) {
 	if x.TTL != nil {
 		interval = min(interval, *x.TTL)
 	}
-	rescheduled := interval != s.interval
-	s.fetch, s.answer, s.fetchedAt, s.interval, s.failures = nil, answer, x.answered, interval, 0
+	s.fetch, s.answer, s.fetchedAt, s.failures = nil, answer, x.answered, 0
+	s.publish(answer.Body)
 	if s.dropped || interval <= 0 || !o.resize(s) {
-		o.drop(s)
-		deliver(nil)
-		return
+		if s.stream == nil {
+			o.drop(s)
+			deliver(nil)
+			return
+		}
+		s.answer, interval = nil, x.Target.Refresh // not cached, but polled for its subscribers
+		o.charge(s, 0)
 	}
+	rescheduled := interval != s.interval
+	s.interval = interval
 	o.pollAgain(s)
 	if rescheduled || s.savedRead.IsZero() {
 		o.savePoll(s, deliver)
@@ -140,9 +154,12 @@ func (o *owner) fetchFailed(x *fetch) {
 	s := x.snapshot
 	s.fetch = nil
 	if x.background {
-		o.recordFailedPoll(x)
+		o.recordFailedPoll(x, s.failures == 0)
 	}
-	if s.dropped || s.savedRead.IsZero() || turnedDown(x.Failure) {
+	if s.dropped || s.interval == 0 || turnedDown(x.Failure) {
+		if s.stream != nil {
+			s.stream.end(fanout.Failed(x.Failure))
+		}
 		o.drop(s)
 		return
 	}
@@ -189,7 +206,7 @@ func (o *owner) evictOne(spared *snapshot) (evicted bool) {
 	var oldest *snapshot
 	sampled := 0
 	for s := range o.snapshots.Values() {
-		if s != spared && (oldest == nil || s.lastRead.Before(oldest.lastRead)) {
+		if s != spared && s.stream == nil && (oldest == nil || s.lastRead.Before(oldest.lastRead)) {
 			oldest = s
 		}
 		if sampled++; sampled == evictionSample {
@@ -207,20 +224,43 @@ func (o *owner) drop(s *snapshot) {
 	if s.dropped {
 		return
 	}
-	s.dropped = true
-	s.nextPoll.stop()
-	o.snapshots.Delete(s.key)
-	o.charge(s, 0)
-	o.Metrics.Snapshots.Dec()
+	if s.stream != nil {
+		s.stream.end(undeclared(s.ref))
+	}
+	o.remove(s)
 	if !s.savedRead.IsZero() {
 		o.write(o.logFailure, storage.DeletePoll(o.schedule(s)))
 	}
 }
 
-func (o *owner) dropSnapshots(matches func(*snapshot) bool) {
-	for s := range o.snapshots.Values() {
-		if matches(s) {
-			o.drop(s)
-		}
+func (o *owner) remove(s *snapshot) {
+	s.dropped = true
+	s.nextPoll.stop()
+	o.snapshots.Delete(s.key)
+	o.charge(s, 0)
+	o.Metrics.Snapshots.Dec()
+}
+
+// reset discards an answer, and any that is on its way, after the app or the user's credentials have changed.
+// The schedule and the subscribers pass to a new snapshot.
+func (o *owner) reset(old *snapshot) {
+	target := o.pollTarget(old)
+	if target == nil || old.interval == 0 && old.stream == nil {
+		o.drop(old)
+		return
+	}
+	s := &snapshot{
+		key: old.key, ref: old.ref, locale: old.locale, timezone: old.timezone, params: old.params, revision: target.Service.Revision,
+		interval: min(target.Refresh, cmp.Or(old.interval, target.Refresh)), lastRead: old.lastRead, savedRead: old.savedRead,
+		stream: old.stream, published: old.published,
+	}
+	old.stream = nil
+	o.remove(old)
+	o.add(s)
+	if s.stream != nil {
+		s.stream.snapshot = s
+		o.pollIn(s, 0)
+	} else {
+		o.pollIn(s, backoff.Jitter(s.interval, 0, 1))
 	}
 }

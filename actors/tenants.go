@@ -8,17 +8,39 @@ import (
 // forget tells a user's actor that the user was deleted.
 type forget struct{}
 
-// DeleteEndUser removes a user and all that is theirs, and ends their polls.
+// DeleteEndUser removes a user and all that is theirs.
 func (r *Runtime) DeleteEndUser(platformID, userID string) error {
-	if err := r.Store.Commit(storage.DeleteEndUser(platformID, userID)); err != nil {
+	return r.deleteEndUsers(platformID, []storage.EndUser{{ID: userID}})
+}
+
+func (r *Runtime) deleteEndUsers(platformID string, users []storage.EndUser) error {
+	var deletions []storage.Op
+	n := &news{at: r.Clock.Now()}
+	for _, user := range users {
+		account, err := r.Store.Account(user.ID)
+		if err != nil {
+			return err
+		}
+		for i := range account.Installs {
+			r.announceInstall(n, installRemoved, platformID, &account.Installs[i])
+		}
+		deletions = append(deletions, storage.DeleteEndUser(platformID, user.ID))
+	}
+	if err := r.Store.Commit(append(deletions, n.ops...)...); err != nil {
 		return err
 	}
-	r.directory.tell(userID, forget{})
+	r.wakeCouriers(n)
+	for _, user := range users {
+		r.directory.tell(user.ID, forget{})
+	}
 	return nil
 }
 
 // DeletePlatform removes a platform, a page of its users at a time.
 func (r *Runtime) DeletePlatform(id string) error {
+	if err := r.DeleteWebhooks(r.Webhooks(id)...); err != nil {
+		return err
+	}
 	for {
 		users, err := r.Store.EndUsers(id, storage.Page{Number: 1, Limit: 100})
 		if err != nil {
@@ -27,18 +49,9 @@ func (r *Runtime) DeletePlatform(id string) error {
 		if len(users.Records) == 0 {
 			return r.Store.Commit(storage.DeletePlatform(id))
 		}
-		deletions := make([]storage.Op, len(users.Records))
-		for i, user := range users.Records {
-			deletions[i] = storage.DeleteEndUser(id, user.ID)
-		}
-		switch err := r.Store.Commit(deletions...); {
-		case fault.Is(err, fault.NotFound): // somebody else deleted one of them first
-			continue
-		case err != nil:
+		// If somebody else deleted one of them first, the page is read again.
+		if err := r.deleteEndUsers(id, users.Records); err != nil && !fault.Is(err, fault.NotFound) {
 			return err
-		}
-		for _, user := range users.Records {
-			r.directory.tell(user.ID, forget{})
 		}
 	}
 }

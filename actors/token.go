@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"caprun/actors/fanout"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/storage"
@@ -115,19 +116,15 @@ func (u *user) refresh(service *manifest.Service, i *install) {
 				})
 			case failure.Code == fault.ReauthRequired:
 				record.RefusedUnder = service.OAuthRevision
-				u.requireReauth(record, finish)
+				u.saveInstall(record, func(err *fault.Error) {
+					finish(err)
+					u.leaveApp(service.ID, fanout.Failed(failure))
+				})
 			default:
 				i.Credentials.RefreshAt = u.Clock.Now().Add(refreshPause)
 				finish(failure)
 			}
 		})
-	})
-}
-
-func (u *user) requireReauth(record storage.Install, then func(*fault.Error)) {
-	u.saveInstall(record, func(failure *fault.Error) {
-		then(failure)
-		u.leaveApp(record.App)
 	})
 }
 

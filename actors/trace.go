@@ -49,15 +49,15 @@ func (r *Runtime) Execution(id string) (*storage.Execution, error) {
 }
 
 // Executions pages through the stored and the recent ones as one log.
-func (r *Runtime) Executions(query storage.ExecutionQuery) (storage.ExecutionPage, error) {
+func (r *Runtime) Executions(query storage.ExecutionQuery) (storage.Log[storage.Execution], error) {
 	page, err := r.Store.Executions(query)
 	// What is older than the stored page reached belongs to a later page.
 	recent := r.recent.find(func(e *storage.Execution) bool { return e.ID > page.Next && query.Matches(e) })
-	page.Executions = append(page.Executions, recent...)
-	slices.SortFunc(page.Executions, func(a, b storage.Execution) int { return cmp.Compare(b.ID, a.ID) })
-	if len(page.Executions) > query.Limit {
-		page.Executions = page.Executions[:query.Limit]
-		page.Next = page.Executions[query.Limit-1].ID
+	page.Records = append(page.Records, recent...)
+	slices.SortFunc(page.Records, func(a, b storage.Execution) int { return cmp.Compare(b.ID, a.ID) })
+	if len(page.Records) > query.Limit {
+		page.Records = page.Records[:query.Limit]
+		page.Next = page.Records[query.Limit-1].ID
 	}
 	return page, err
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"caprun/actors/fanout"
 	"caprun/internal/fault"
 	"caprun/internal/limit"
 	"caprun/internal/manifest"
@@ -26,6 +27,11 @@ type user struct {
 	installs     smallmap.Map[install] // by app
 	installTurns turns                 // by app
 
+	// slots holds the subscribers, by app/capability or feedKey.
+	slots       map[string]map[*fanout.Subscriber]struct{}
+	feedHead    uint64
+	sharedReads smallmap.Map[sharedRead] // by snapshot key
+
 	actions      map[string]*action // the open ones, by execution id
 	actionsByKey map[string]*action
 	actionBytes  int
@@ -41,7 +47,7 @@ func newUser() *user {
 func (u *user) load() (func(), error) {
 	account, err := u.Store.Account(u.identity)
 	return func() {
-		u.platformID = account.PlatformID
+		u.platformID, u.feedHead = account.PlatformID, account.FeedHead
 		for _, record := range account.Installs {
 			u.installs.Set(record.App, &install{Install: record})
 		}
@@ -69,13 +75,19 @@ func (u *user) handle(c *call) {
 	case beginAuthorization:
 		u.beginAuthorization(c, request)
 	case forget:
-		u.installs = smallmap.Map[install]{}
-		u.dropSnapshots(func(*snapshot) bool { return true })
+		for _, i := range u.listInstalls() {
+			u.installs.Delete(i.App)
+			u.leaveApp(i.App, uninstalled)
+		}
+	case followFeed:
+		u.followFeed(c, request.Subscription)
+	case surfaceRequest:
+		c.answer(u.surface(request.placement))
 	case manifestChanged:
 		u.installs.Delete(request.deletedApp)
 		u.followManifest()
 	case drain:
-		u.drainFetches()
+		u.drain()
 		u.drainActions()
 	default:
 		panic(fmt.Sprintf("a user's actor cannot handle %T", request))
@@ -84,8 +96,12 @@ func (u *user) handle(c *call) {
 
 func (u *user) execute(f *flight) {
 	switch {
+	case f.Push != nil:
+		u.acceptPush(f)
 	case f.Refusal != nil:
 		u.refuse(f, f.Refusal)
+	case f.Subscription != nil:
+		u.subscribe(f)
 	case f.Target.Mode == manifest.Action:
 		u.requestAction(f)
 	case f.resumesCursor():
@@ -102,10 +118,11 @@ func (u *user) read(f *flight, failure *fault.Error) {
 	case f.Target.Mode == manifest.History:
 		u.readHistory(f)
 	case f.Target.Shared:
+		u.noteSharedRead(f)
 		f.handedOn = true
 		f.reply()
 	default:
-		u.readState(f)
+		u.serve(f)
 	}
 }
 
@@ -116,6 +133,10 @@ func (u *user) refuse(f *flight, failure *fault.Error) {
 }
 
 func (u *user) peek(f *flight) {
+	if most := f.Target.Service.Limits.RealtimeConnections; f.Target.Mode == manifest.Realtime {
+		f.Usage = limit.Usage{Limit: most, Remaining: max(0, most-len(u.slots[f.Target.Ref])), Reset: u.Clock.Now()}
+		return
+	}
 	f.Usage = u.windows.Ensure(f.Target.Ref).Peek(u.Clock.Now(), f.Target.PerMinute)
 }
 

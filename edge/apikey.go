@@ -128,7 +128,7 @@ func (e *Edge) getKey(x *exchange) error {
 func (e *Edge) revokeKey(x *exchange) error {
 	err := e.Store.Commit(storage.RevokeKey(x.path("{pid}"), x.path("{id}")))
 	if err == nil {
-		e.keyring.forget(x.path("{id}"))
+		e.keysChanged(x.path("{id}"))
 	}
 	return x.writeDeleted(err)
 }

@@ -25,6 +25,7 @@ const (
 	inference
 	// confirmer is a platform's key, the admin token, or a user's key with the confirm scope.
 	confirmer
+	app
 )
 
 // caller is who sent a request. The operator has no platform. All that a request needs is in here, and not
@@ -59,6 +60,12 @@ func (e *Edge) authorize(x *exchange) (err error) {
 	if x.caller, err = e.authenticate(x); err != nil {
 		return err
 	}
+	if isApp := x.app != nil; isApp != (x.route.access == app) {
+		if isApp {
+			return fault.New(fault.PermissionDenied, "an app's token is only for /v1/providers")
+		}
+		return fault.New(fault.PermissionDenied, "this route takes an app's token, from POST /v1/providers/auth/token")
+	}
 	switch c, isUser := &x.caller, x.caller.userID != ""; x.route.access {
 	case admin:
 		if !c.operator {
@@ -82,7 +89,7 @@ func (e *Edge) authorize(x *exchange) (err error) {
 		if isUser && !c.mayConfirm {
 			return lacksScope(apikey.Confirm)
 		}
-	case open, anyKey:
+	case open, anyKey, app:
 	}
 	return nil
 }
@@ -91,17 +98,23 @@ func lacksScope(scope apikey.Scope) *fault.Error {
 	return fault.New(fault.PermissionDenied, "this key lacks the %q scope", scope)
 }
 
-func (e *Edge) authenticate(x *exchange) (caller, error) {
-	token := bearerToken(&x.ctx.Request.Header)
-	if len(token) == 0 {
+func (e *Edge) authenticate(x *exchange) (_ caller, err error) {
+	switch token := bearerToken(&x.ctx.Request.Header); {
+	case bytes.HasPrefix(token, []byte(appTokenPrefix)) && apikey.HashOf(token) != e.adminHash:
+		return e.authenticateApp(x, token)
+	case len(token) > 0:
+		// Only hashes are compared, so the time that this takes tells nothing about a key.
+		if x.keyHash = apikey.HashOf(token); x.keyHash == e.adminHash {
+			return operator, nil
+		}
+	case x.route.streams && x.ctx.QueryArgs().Has("token") && !x.wantsJSON():
+		if x.keyHash, err = x.streamTokenKey(x.ctx.QueryArgs().Peek("token")); err != nil {
+			return caller{}, err
+		}
+	default:
 		return caller{}, fault.New(fault.Unauthenticated, "send a key as Authorization: Bearer KEY")
 	}
-	// Only hashes are compared, so the time that this takes tells nothing about a key.
-	hash := apikey.HashOf(token)
-	if hash == e.adminHash {
-		return operator, nil
-	}
-	known, err := e.keyring.find(e.Store, hash)
+	known, err := e.keyring.find(e.Store, x.keyHash)
 	switch {
 	case err != nil:
 		return caller{}, err

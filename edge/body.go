@@ -65,8 +65,10 @@ func wrongType(field, wanted string, value rawjson.Value) *fault.Error {
 }
 
 // decode fills a struct from the body.
-func (x *exchange) decode(into any) error {
-	object, failure := x.object(rawjson.Strict)
+func (x *exchange) decode(into any) error { return x.decodeWith(rawjson.Strict, into) }
+
+func (x *exchange) decodeWith(rules rawjson.Rules, into any) error {
+	object, failure := x.object(rules)
 	if failure == nil {
 		failure = checkSpelling("", object, reflect.TypeOf(into))
 	}

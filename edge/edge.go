@@ -4,9 +4,9 @@ package edge
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"runtime/debug"
@@ -16,8 +16,10 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"caprun/actors"
+	"caprun/edge/socket"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
+	"caprun/internal/netguard"
 )
 
 const (
@@ -26,9 +28,6 @@ const (
 	writeTimeout     = 30 * time.Second
 	// idleTimeout is longer than that of common load balancers, so that they close first and never race a request.
 	idleTimeout = 120 * time.Second
-	// A refused body is read and dropped for this long. Closing on unread bytes would reset the connection,
-	// and the client would lose the error.
-	lingerTimeout = 2 * time.Second
 	// Buffers that grew past this are not kept for reuse.
 	maxPooledBodyBytes = 256 << 10
 )
@@ -43,6 +42,10 @@ type Config struct {
 	MaxBodyBytes int
 	// ReadTimeout bounds the time in which a request's headers and body must arrive.
 	ReadTimeout time.Duration
+	// TLS is nil for plain HTTP.
+	TLS         *tls.Config
+	CORSOrigins []string
+	Guard       netguard.Guard
 }
 
 // Edge serves the API of one Runtime. Its store, clock, log and metrics are the Runtime's.
@@ -51,6 +54,7 @@ type Edge struct {
 	config    Config
 	adminHash apikey.Hash
 	keyring   keyring
+	sinks     sinks
 	routes    []*route
 	unrouted  *route
 	reads     stateCounters
@@ -58,8 +62,13 @@ type Edge struct {
 }
 
 // New makes an edge that is not serving yet.
-func New(runtime *actors.Runtime, config Config) *Edge {
+func New(runtime *actors.Runtime, config Config) (*Edge, error) {
+	watcher, err := socket.NewWatcher()
+	if err != nil {
+		return nil, err
+	}
 	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
+	e.sinks.watcher, e.sinks.open = watcher, map[*sink]struct{}{}
 	e.routes = e.routeTable()
 	e.unrouted = e.route("* unmatched", open, nil)
 	e.reads = newStateCounters(e.Metrics)
@@ -80,16 +89,19 @@ func New(runtime *actors.Runtime, config Config) *Edge {
 		LazyRequestTime:              true,
 		Logger:                       slog.NewLogLogger(e.Log.Handler(), slog.LevelDebug),
 	}
-	return e
+	return e, nil
 }
 
-// Serve answers connections until Shutdown.
-func (e *Edge) Serve(listener net.Listener) error {
-	return e.server.Serve(listener)
+// Serve answers connections until the listener is closed.
+func (e *Edge) Serve(tcp *net.TCPListener) error {
+	return e.server.Serve(listener{socket.Listener{TCPListener: tcp, Log: e.Log}, e.config.TLS})
 }
 
-// Shutdown stops accepting, and waits for the requests under way for as long as ctx allows.
-func (e *Edge) Shutdown(ctx context.Context) error { return e.server.ShutdownWithContext(ctx) }
+// Shutdown waits for the requests under way for as long as ctx allows, and ends the streams.
+func (e *Edge) Shutdown(ctx context.Context) error {
+	defer e.sinks.closeAll(ctx)
+	return e.server.ShutdownWithContext(ctx)
+}
 
 var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 
@@ -111,6 +123,9 @@ func (e *Edge) dispatch(x *exchange) (err error) {
 			err = fmt.Errorf("panic: %v\n%s", panicked, debug.Stack())
 		}
 	}()
+	if x.allowOrigin() {
+		return nil
+	}
 	if err := e.match(x); err != nil {
 		if x.unreadable != nil {
 			return x.unreadable
@@ -167,16 +182,4 @@ func (e *Edge) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
 
 func bodyTooLarge(limitBytes int) *fault.Error {
 	return fault.New(fault.PayloadTooLarge, "the request body is over the limit of %d bytes", limitBytes)
-}
-
-func answerAndLinger(ctx *fasthttp.RequestCtx) {
-	conn := ctx.Conn()
-	ctx.SetConnectionClose()
-	// Each of these fails only if the client has gone, and then there is nobody to tell.
-	_ = conn.SetDeadline(time.Now().Add(lingerTimeout))
-	_, _ = ctx.Response.WriteTo(conn)
-	if half, ok := conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
-		_, _ = io.Copy(io.Discard, conn)
-	}
-	_ = conn.Close()
 }

@@ -94,7 +94,7 @@ func (e *Edge) getEndUser(x *exchange) error {
 func (e *Edge) deleteEndUser(x *exchange) error {
 	err := e.DeleteEndUser(x.path("{pid}"), x.path("{id}"))
 	if err == nil {
-		e.keyring.forget(x.path("{id}"))
+		e.keysChanged(x.path("{id}"))
 	}
 	return x.writeDeleted(err)
 }

@@ -9,9 +9,11 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"caprun/internal/apikey"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
+	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
 )
 
@@ -27,12 +29,15 @@ type exchange struct {
 	route    *route
 	segments [maxSegments][]byte
 	caller   caller
+	keyHash  apikey.Hash
+	// app is set when the caller is one.
+	app *manifest.Service
 
 	name, value [48]byte
 }
 
 func (x *exchange) begin(e *Edge, ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
-	x.edge, x.ctx, x.unreadable, x.route, x.caller = e, ctx, unreadable, e.unrouted, caller{}
+	x.edge, x.ctx, x.unreadable, x.route, x.caller, x.app = e, ctx, unreadable, e.unrouted, caller{}, nil
 	x.requestID, x.arrived = ids.Random("req_"), e.Clock.Now()
 	x.setHeader("X-Aiffinity-Request-Id", x.requestID)
 }
@@ -126,16 +131,7 @@ func (x *exchange) writeError(err error) {
 	x.writeRaw(failure.Code.Status(), rawjson.MustMarshal(errorBody{"error", failure}))
 }
 
-// timestamp is a time as the API writes it: RFC 3339 in UTC, to the millisecond, and null when unset.
-type timestamp time.Time
-
-// MarshalJSON implements json.Marshaler.
-func (t timestamp) MarshalJSON() ([]byte, error) {
-	if time.Time(t).IsZero() {
-		return []byte("null"), nil
-	}
-	return time.Time(t).UTC().AppendFormat(nil, `"2006-01-02T15:04:05.000Z"`), nil
-}
+type timestamp = rawjson.Time
 
 // nullable writes an empty string as null.
 func nullable(text string) *string {

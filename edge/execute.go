@@ -24,13 +24,15 @@ func (e *Edge) execute(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	request := actors.Request{
-		ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID, UserID: x.caller.userID, Target: target,
-	}
+	request := x.request(target)
 	request.Refusal = x.readRequest(&request)
 	result := e.Execute(&request)
 	x.writeUsage(result.Usage)
 	return x.writeResult(&result)
+}
+
+func (x *exchange) request(target *manifest.Target) actors.Request {
+	return actors.Request{ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID, UserID: x.caller.userID, Target: target}
 }
 
 func (x *exchange) service() (*manifest.Service, error) {
@@ -70,13 +72,15 @@ func (x *exchange) readRequest(request *actors.Request) (failure *fault.Error) {
 	if failure = x.readExecuteBody(request); failure != nil {
 		return failure
 	}
-	if request.Timezone, failure = x.timezone(); failure != nil {
-		return failure
-	}
-	request.Locale, request.Wait = x.locale(), x.wait(request.Target.Service.Limits.Timeout)
-	if request.Target.Mode == manifest.Action {
+	if failure = x.readContext(request); failure == nil && request.Target.Mode == manifest.Action {
 		request.IdempotencyKey, failure = x.idempotencyKey()
 	}
+	return failure
+}
+
+func (x *exchange) readContext(request *actors.Request) (failure *fault.Error) {
+	request.Locale, request.Wait = x.locale(), x.wait(request.Target.Service.Limits.Timeout)
+	request.Timezone, failure = x.timezone()
 	return failure
 }
 

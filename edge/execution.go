@@ -69,10 +69,12 @@ func viewExecution(e *storage.Execution) executionView {
 		})
 		previousEnd = e.EndMicros[phase]
 	}
-	view.Phases[storage.Execute].Attempts = views(e.Attempts, func(a *storage.Attempt) attemptView {
-		return attemptView{timestamp(a.StartedAt), milliseconds(a.DurationMicros), a.Status, a.Error}
-	})
+	view.Phases[storage.Execute].Attempts = views(e.Attempts, viewAttempt)
 	return view
+}
+
+func viewAttempt(a *storage.Attempt) attemptView {
+	return attemptView{timestamp(a.StartedAt), milliseconds(a.DurationMicros), a.Status, a.Error}
 }
 
 func phaseStatus(e *storage.Execution, phase storage.Phase) string {
@@ -114,7 +116,7 @@ func (e *Edge) listExecutions(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return x.writeOK(logBody[executionView]{Data: views(found.Executions, viewExecution), Next: nullable(found.Next), Limit: query.Limit})
+	return writeLog(x, found, limit, viewExecution)
 }
 
 func checkFilter[Choice ~string](name string, value Choice, choices []Choice) error {

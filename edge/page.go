@@ -72,6 +72,10 @@ func writeList[Record, View any](x *exchange, read func(storage.Page) (storage.P
 	return x.writeOK(listBody[View]{Data: views(paged.Records, view), Total: paged.Total, Page: page.Number, Limit: page.Limit})
 }
 
+func writeLog[Record, View any](x *exchange, log storage.Log[Record], limit int, view func(*Record) View) error {
+	return x.writeOK(logBody[View]{Data: views(log.Records, view), Next: nullable(log.Next), Limit: limit})
+}
+
 // inMemory pages through records that are all at hand.
 func inMemory[Record any](all []Record) func(storage.Page) (storage.Paged[Record], error) {
 	return func(page storage.Page) (storage.Paged[Record], error) {

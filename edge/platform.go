@@ -91,12 +91,12 @@ func (e *Edge) updatePlatform(x *exchange) error {
 	})); err != nil {
 		return err
 	}
-	e.keyring.forget(view.ID)
+	e.keysChanged(view.ID)
 	return x.writeOK(view)
 }
 
 func (e *Edge) deletePlatform(x *exchange) error {
 	id := x.path("{pid}")
-	defer e.keyring.forget(id) // also if only some of its users went
+	defer e.keysChanged(id) // also if only some of its users went
 	return x.writeDeleted(e.DeletePlatform(id))
 }

@@ -24,6 +24,8 @@ type route struct {
 	handle          func(*exchange) error
 	// limited routes give the allowance on every answer, so they also see the requests that could not be read.
 	limited bool
+	// streams routes take a stream token.
+	streams bool
 
 	requests *prometheus.CounterVec
 	ok       func() prometheus.Counter
@@ -43,6 +45,11 @@ func (e *Edge) route(line string, access access, handle func(*exchange) error) *
 
 func (r *route) rateLimited() *route {
 	r.limited = true
+	return r
+}
+
+func (r *route) streaming() *route {
+	r.streams = true
 	return r
 }
 
@@ -78,7 +85,7 @@ func (e *Edge) match(x *exchange) error {
 	for _, r := range e.routes {
 		switch {
 		case !r.matches(segments):
-		case r.method == string(method) || r.method == fasthttp.MethodGet && x.ctx.IsHead():
+		case r.method == string(method) || r.method == fasthttp.MethodGet && x.ctx.IsHead() && !r.streams:
 			x.route = r
 			return nil
 		default:

@@ -1,5 +1,7 @@
 package edge
 
+import "slices"
+
 const applyPath = "/v1/admin/apply"
 
 // routeTable is the whole API. Routes are tried in order, so the busiest comes first.
@@ -8,8 +10,10 @@ func (e *Edge) routeTable() []*route {
 		capability = "/v1/apps/{app}/capabilities/{name}"
 		platform   = "/v1/platforms/{pid}"
 	)
-	return []*route{
+	routes := []*route{
 		e.route("POST "+capability+"/execute", anyUser, e.execute).rateLimited(),
+		e.route("POST /v1/providers/runtime/webhook", app, e.acceptPush),
+		e.route("GET "+capability+"/stream", anyUser, e.subscribe).rateLimited().streaming(),
 		e.route("GET "+capability+"/cursors/{consumer}", inference, e.getCursor),
 		e.route("PUT "+capability+"/cursors/{consumer}", inference, e.putCursor),
 		e.route("DELETE "+capability+"/cursors/{consumer}", inference, e.deleteCursor),
@@ -22,6 +26,11 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET /v1/confirmations/{id}", anyKey, e.getConfirmation),
 		e.route("GET /v1/executions", anyKey, e.listExecutions),
 		e.route("GET /v1/executions/{id}", anyKey, e.getExecution),
+
+		e.route("GET /v1/events", anyUser, e.readFeed).streaming(),
+		e.route("GET /v1/surfaces/{placement}", anyUser, e.readSurface),
+		e.route("POST /v1/stream-tokens", anyUser, e.createStreamToken),
+		e.route("POST /v1/providers/auth/token", open, e.createAppToken),
 
 		e.route("GET /v1/installs", anyUser, e.listInstalls),
 		e.route("GET /v1/installs/{app}", anyUser, e.getInstall),
@@ -52,4 +61,5 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET /readyz", open, e.readyz),
 		e.route("GET /metrics", admin, e.exportMetrics()),
 	}
+	return slices.Concat(routes, e.webhookRoutes(platform+"/webhooks", platformOwner), e.webhookRoutes("/v1/providers/webhooks", app))
 }

@@ -12,6 +12,7 @@ type Account struct {
 	Installs    []Install
 	Polls       []Poll
 	OpenActions []Execution
+	FeedHead    uint64
 }
 
 // Account reads all of it.
@@ -21,7 +22,8 @@ func (s *Store) Account(userID string) (Account, error) {
 		if user != nil {
 			account.PlatformID = user.PlatformID
 		}
-		var installsErr, pollsErr error
+		var installsErr, pollsErr, feedErr error
+		account.FeedHead, feedErr = v.feedHead(userID)
 		account.Installs, installsErr = installs.all(v, userID)
 		account.Polls, pollsErr = polls.all(v, userID)
 		actionsErr := openActions.each(v, openActions.under(userID), func(id string) error {
@@ -31,14 +33,14 @@ func (s *Store) Account(userID string) (Account, error) {
 			}
 			return err
 		})
-		return account, errors.Join(err, installsErr, pollsErr, actionsErr)
+		return account, errors.Join(err, installsErr, pollsErr, feedErr, actionsErr)
 	})
 }
 
-// OwnersWithWork lists the users and capabilities that have something to do without being asked.
+// OwnersWithWork lists the users, capabilities and webhook endpoints that have something to do without being asked.
 func (s *Store) OwnersWithWork() ([]string, error) {
 	return read(s, func(v view) (owners []string, err error) {
-		for _, work := range []keyspace{openActions.keyspace, polls.keyspace} {
+		for _, work := range []keyspace{openActions.keyspace, polls.keyspace, outbox.keyspace} {
 			more, err := work.firstParts(v)
 			if err != nil {
 				return nil, err

@@ -42,7 +42,7 @@ func EnrolEndUser(user *EndUser, key *APIKey) Op {
 	}
 }
 
-// DeleteEndUser removes a user with their keys, installs, cursors and polls. Their executions stay until retention ends.
+// DeleteEndUser removes a user with their keys, installs, cursors, polls and feed. Their executions stay until retention ends.
 func DeleteEndUser(platformID, id string) Op {
 	return func(tx *tx) error {
 		user, err := tx.endUser(platformID, id)
@@ -54,6 +54,7 @@ func DeleteEndUser(platformID, id string) Op {
 		return errors.Join(
 			usersOf.remove(tx, platformID, id),
 			tx.deleteKeysOf(id),
+			tx.deleteFeed(id),
 			installsOf.each(tx.view, installs.under(id), func(app string) error {
 				tx.deleteInstall(id, app)
 				return nil

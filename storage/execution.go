@@ -150,35 +150,19 @@ func (q *ExecutionQuery) Matches(e *Execution) bool {
 
 func allows[Text ~string](filter, value Text) bool { return filter == "" || filter == value }
 
-// ExecutionPage is part of a log. Next is the Before of the following page, and empty at the end.
-type ExecutionPage struct {
-	Executions []Execution
-	Next       string
-}
-
-// maxScannedPerPage bounds the work of a filter that matches little. Its page comes back short, with a Next.
-const maxScannedPerPage = 2000
-
 // Executions reads one page of the stored ones.
-func (s *Store) Executions(query ExecutionQuery) (ExecutionPage, error) {
-	return read(s, func(v view) (page ExecutionPage, err error) {
+func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
+	return read(s, func(v view) (Log[Execution], error) {
 		rows := executions.under()
 		if owner := cmp.Or(query.UserID, query.PlatformID); owner != "" {
 			rows = executionsOf.under(owner)
 		}
-		scanned, last := 0, ""
-		err = executionsOf.each(v, rows.before(query.Before).reversed(), func(id string) error {
-			if len(page.Executions) == query.Limit || scanned == maxScannedPerPage {
-				page.Next = last
-				return errStop
-			}
-			scanned, last = scanned+1, id
+		return newestFirst(v, rows.before(query.Before), query.Limit, func(id string) (*Execution, error) {
 			e, err := executions.get(v, id)
-			if e != nil && query.Matches(e) {
-				page.Executions = append(page.Executions, *e)
+			if e == nil || !query.Matches(e) {
+				return nil, err
 			}
-			return err
+			return e, nil
 		})
-		return page, err
 	})
 }

@@ -38,6 +38,15 @@ var (
 
 	authorizations = table[Authorization]{keyspace: "authorization", sealed: true} // hash of the state
 
+	events    = table[Event]{keyspace: "event", sealed: true} // user, number
+	feedHeads = table[uint64]{keyspace: "feed-head"}          // user
+	placed    = index{"placed"}                               // user, placement, number
+	receipts  = table[Receipt]{keyspace: "receipt"}           // app, hash of the body
+
+	endpoints  = table[Endpoint]{keyspace: "endpoint", sealed: true} // owner, id
+	deliveries = table[Delivery]{keyspace: "delivery", sealed: true} // endpoint, id
+	outbox     = index{"outbox"}                                     // endpoint, due time, delivery
+
 	aging = table[[][]byte]{keyspace: "aging"} // class, time, id
 )
 

@@ -61,3 +61,30 @@ func pageOf[Record any](v view, l list, owner string, page Page, records table[R
 	})
 	return paged, err
 }
+
+// Log is a page of records, newest first. Next is the id that the following page starts before, and empty at the end.
+type Log[Record any] struct {
+	Records []Record
+	Next    string
+}
+
+// maxScannedPerPage bounds the work of a filter that matches little. Its page comes back short, with a Next.
+const maxScannedPerPage = 2000
+
+// newestFirst pages through rows whose keys end in an id. Load gives nil for one that is filtered out.
+func newestFirst[Record any](v view, rows span, limit int, load func(id string) (*Record, error)) (log Log[Record], err error) {
+	scanned, last := 0, ""
+	err = v.scan(rows.reversed(), func(key, _ []byte) error {
+		if len(log.Records) == limit || scanned == maxScannedPerPage {
+			log.Next = last
+			return errStop
+		}
+		scanned, last = scanned+1, lastPart(key)
+		record, err := load(last)
+		if record != nil {
+			log.Records = append(log.Records, *record)
+		}
+		return err
+	})
+	return log, err
+}

@@ -12,6 +12,8 @@ type Retention struct {
 	// Confirmations covers actions that were denied or expired, and so never ran.
 	Confirmations time.Duration
 	Idempotency   time.Duration
+	// Events covers feeds, and the log of webhook deliveries.
+	Events time.Duration
 }
 
 // An aging class is a set of records with one retention. The rows hold the time from which age counts, not a
@@ -20,6 +22,7 @@ const (
 	agingExecutions    = "executions"
 	agingConfirmations = "confirmations"
 	agingIdempotency   = "idempotency"
+	agingEvents        = "events"
 	agingExpired       = "expired" // counted from when the record is of no more use
 	// keyed marks the records that an idempotency key replays, which must not go before it does.
 	keyed = "+key"
@@ -45,6 +48,7 @@ func (s *Store) Sweep(ctx context.Context, now time.Time, retention Retention) e
 		{agingExecutions + keyed, max(retention.Executions, retention.Idempotency)},
 		{agingConfirmations, retention.Confirmations},
 		{agingConfirmations + keyed, max(retention.Confirmations, retention.Idempotency)},
+		{agingEvents, retention.Events},
 		{agingExpired, 0},
 	} {
 		due := aging.under(class.name).before(sortableTime(now.Add(-class.keep)))

@@ -1,10 +1,12 @@
 package storage
 
 import (
+	"bytes"
 	"crypto/cipher"
 	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,6 +16,7 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"caprun/internal/codec"
+	"caprun/internal/rawjson"
 )
 
 const (
@@ -99,4 +102,20 @@ func (s *Store) unlock(secret string, initialised bool) (err error) {
 		return nil
 	}
 	return s.dir.write(formatFile, strconv.Itoa(Format))
+}
+
+// SealToken makes a bearer token that carries the claims, which only this store's key can read or forge.
+func (s *Store) SealToken(prefix string, claims any) string {
+	return prefix + base64.RawURLEncoding.EncodeToString(s.sealer.seal([]byte(prefix), rawjson.MustMarshal(claims)))
+}
+
+// OpenToken reads the claims of a token that was sealed with the same prefix.
+func (s *Store) OpenToken(prefix string, token []byte, claims any) (genuine bool) {
+	encoded, found := bytes.CutPrefix(token, []byte(prefix))
+	sealed, err := base64.RawURLEncoding.Strict().AppendDecode(nil, encoded)
+	if !found || err != nil {
+		return false
+	}
+	text, err := s.sealer.unseal([]byte(prefix), sealed)
+	return err == nil && rawjson.Unmarshal(text, claims) == nil
 }

@@ -160,7 +160,7 @@ func TestSweepGoesOnPastOneWrite(t *testing.T) {
 	require.NoError(t, store.Sweep(t.Context(), now, Retention{Executions: time.Minute}))
 	page, err := store.Executions(ExecutionQuery{Limit: 10})
 	require.NoError(t, err)
-	require.Len(t, page.Executions, 1)
+	require.Len(t, page.Records, 1)
 }
 
 func TestSealedRecordIsBoundToItsKey(t *testing.T) {

@@ -16,10 +16,14 @@ type view struct {
 }
 
 // tx is the view of one write. Its changes join the batch only if all of its operations succeed.
-type tx struct{ view }
+type tx struct {
+	view
+	deletedRanges []span
+}
 
 func (t *tx) apply(batch *pebble.Batch, ops []Op) error {
-	defer clear(t.staged)
+	clear(t.staged)
+	t.deletedRanges = nil
 	for _, op := range ops {
 		if err := op(t); err != nil {
 			return err
@@ -33,8 +37,14 @@ func (t *tx) apply(batch *pebble.Batch, ops []Op) error {
 			_ = batch.Set([]byte(key), value, nil)
 		}
 	}
+	for _, s := range t.deletedRanges {
+		_ = batch.DeleteRange(s.lower, s.upper, nil)
+	}
 	return nil
 }
+
+// deleteRange is for more rows than one write could list. It takes effect after the write's other changes.
+func (t *tx) deleteRange(s span) { t.deletedRanges = append(t.deletedRanges, s) }
 
 func (t *tx) set(key, value []byte) { t.staged[string(key)] = value }
 func (t *tx) delete(key []byte)     { t.staged[string(key)] = nil }

@@ -34,7 +34,7 @@ func (c Client) As(key string) Client {
 	return c
 }
 
-// Do sends body, as JSON unless it is bytes already, and decodes the answer into into unless that is nil.
+// Do sends body and fills in into, each as JSON unless it is nil or bytes.
 // An error that the server gave is a *fault.Error.
 func (c Client) Do(ctx context.Context, method, path string, body, into any) error {
 	payload, isBytes := body.([]byte)
@@ -48,6 +48,7 @@ func (c Client) Do(ctx context.Context, method, path string, body, into any) err
 		return fmt.Errorf("%q is not a URL such as http://127.0.0.1:8080", c.URL)
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Key)
+	request.Header.Set("Accept", "application/json")
 	if c.HTTP == nil {
 		c.HTTP = defaultHTTP
 	}
@@ -63,6 +64,10 @@ func (c Client) Do(ctx context.Context, method, path string, body, into any) err
 	case response.StatusCode >= http.StatusMultipleChoices:
 		return errorOf(response, answer)
 	case into == nil:
+		return nil
+	}
+	if raw, wantsBytes := into.(*[]byte); wantsBytes {
+		*raw = answer
 		return nil
 	}
 	return rawjson.Unmarshal(answer, into)
@@ -117,4 +122,14 @@ func (c Client) CreateKey(ctx context.Context, platformID, userID string, scopes
 	}{userID, scopes}
 	err = c.Do(ctx, http.MethodPost, "/v1/platforms/"+platformID+"/api-keys", body, &key)
 	return key, err
+}
+
+// SignIn gives an app's token.
+func (c Client) SignIn(ctx context.Context, app, secret string) (string, error) {
+	var token struct {
+		AccessToken string `json:"access_token"`
+	}
+	form := url.Values{"grant_type": {"client_credentials"}, "client_id": {app}, "client_secret": {secret}}
+	err := c.Do(ctx, http.MethodPost, "/v1/providers/auth/token", []byte(form.Encode()), &token)
+	return token.AccessToken, err
 }

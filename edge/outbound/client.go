@@ -1,4 +1,4 @@
-// Package outbound is caprun as a client: of capability runtimes and of token servers.
+// Package outbound is caprun as a client: of capability runtimes, token servers and webhook endpoints.
 package outbound
 
 import (
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"caprun/internal/manifest"
+	"caprun/internal/netguard"
 )
 
 const userAgent = "caprun"
@@ -19,6 +20,8 @@ type Client struct {
 	tls *tls.Config
 	// web serves the calls that are too rare to need tuning.
 	web *http.Client
+	// tenants is for URLs that the operator did not choose.
+	tenants *http.Client
 
 	endpoints sync.Map // app id → *endpoint
 	// basicAuth holds the token URLs that want the client's secret in a header.
@@ -36,23 +39,27 @@ type Client struct {
 type poolKey struct{ app, origin string }
 
 // New makes a client that trusts the given authorities, or the system's if there are none.
-func New(authorities *x509.CertPool) *Client {
+func New(authorities *x509.CertPool, guard netguard.Guard) *Client {
 	config := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256)}
 	c := &Client{tls: config, pools: map[poolKey]*pool{}, web: &http.Client{
 		// A kept connection may have been closed, and a single-use token cannot be sent twice to find out.
 		Transport:     &http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		CheckRedirect: followNoRedirect,
 	}}
+	c.tenants = guardedClient(config.Clone(), guard)
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.reaping.Go(c.reap)
 	return c
 }
+
+func followNoRedirect(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 
 // Close cuts off every call under way.
 func (c *Client) Close() {
 	c.cancel()
 	c.reaping.Wait()
 	c.eachPool((*pool).close)
+	c.tenants.CloseIdleConnections()
 }
 
 func (c *Client) reap() {

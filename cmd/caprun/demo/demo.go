@@ -25,10 +25,12 @@ var (
 type tour struct {
 	URL, ProviderURL string
 	// Sample is the URL that the sample app's capabilities are under.
-	Sample                      string
-	AdminToken, Key, ConfirmKey string
-	Platform, User              apiclient.Tenant
-	ConfirmationID              string
+	Sample                       string
+	AdminToken, Key, ConfirmKey  string
+	Platform, User               apiclient.Tenant
+	ConfirmationID               string
+	AppToken, Webhook, Signature string
+	secret                       string
 }
 
 // Introduce declares the sample app and tenant on a server in this process, and prints commands to try.
@@ -36,8 +38,8 @@ func Introduce(ctx context.Context, out io.Writer, url, adminToken string, provi
 	// The server is this process, whatever name its certificate is for.
 	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
 	admin := apiclient.Client{URL: url, Key: adminToken, HTTP: &http.Client{Transport: transport}}
-	t := tour{URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities", AdminToken: adminToken}
-	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.requestAction} {
+	t := tour{URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities", AdminToken: adminToken, secret: apikey.New("")}
+	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.requestAction, t.signWebhook} {
 		if err := step(ctx, admin); err != nil {
 			return err
 		}
@@ -46,7 +48,8 @@ func Introduce(ctx context.Context, out io.Writer, url, adminToken string, provi
 }
 
 func (t *tour) declareApp(ctx context.Context, admin apiclient.Client) error {
-	file, err := manifest.Parse(manifestText, func(string) (string, bool) { return t.ProviderURL, true })
+	variables := map[string]string{"PROVIDER_URL": t.ProviderURL, "SECRET": t.secret}
+	file, err := manifest.Parse(manifestText, func(name string) (string, bool) { return variables[name], true })
 	if err != nil {
 		return err
 	}
@@ -75,5 +78,11 @@ func (t *tour) requestAction(ctx context.Context, admin apiclient.Client) error 
 	err := admin.As(t.Key).Do(ctx, http.MethodPost, "/v1/apps/sample/capabilities/create_task/execute",
 		[]byte(`{"input":{"title":"Water the plants"}}`), &answer)
 	t.ConfirmationID = answer.Confirmation.ID
+	return err
+}
+
+func (t *tour) signWebhook(ctx context.Context, admin apiclient.Client) (err error) {
+	t.Webhook, t.Signature = calendarChange(t.secret, t.User.ID)
+	t.AppToken, err = admin.SignIn(ctx, "sample", t.secret)
 	return err
 }

@@ -1,9 +1,11 @@
 apps:
   - id: sample
     name: Sample
-    description: Simulated weather, a bank statement and a to-do list.
+    description: Simulated weather, a bank statement, a to-do list, a share price and a calendar.
     tier: pro
     runtimeUrl: ${PROVIDER_URL}
+    clientSecret: ${SECRET}
+    webhookSecret: ${SECRET}
     capabilities:
       - name: current_weather
         mode: state
@@ -35,3 +37,18 @@ apps:
           properties:
             title: {type: string, minLength: 1, maxLength: 200}
         inputExample: {title: Water the plants}
+        surfaceGuidance: {intent: actionable_insight, placement: [home_widgets]}
+
+      - name: price_ticker
+        mode: realtime
+        description: A share price, twice a second.
+        shared: true
+        heartbeatInterval: 5
+
+      - name: calendar
+        mode: webhook
+        description: Changes to the user's calendar.
+        events:
+          calendar_event_changed:
+            schema: {type: object, required: [title]}
+        surfaceGuidance: {intent: notification, placement: [home_widgets, daily_brief]}

@@ -26,6 +26,7 @@ func StartProvider() (*Provider, error) {
 	routes.Handle("POST /capabilities/current_weather/execute", capability(currentWeather))
 	routes.Handle("POST /capabilities/recent_transactions/execute", capability(recentTransactions))
 	routes.Handle("POST /capabilities/create_task/execute", capability(p.tasks.create))
+	routes.HandleFunc("GET /capabilities/price_ticker/stream", priceTicker)
 	p.server = &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = p.server.Serve(listener) }() // ends when it is closed
 	return p, nil

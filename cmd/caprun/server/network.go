@@ -9,35 +9,42 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"net/netip"
 	"os"
 	"syscall"
 	"time"
 
-	"caprun/edge/socket"
+	"caprun/internal/netguard"
 )
 
-func (s *Server) listen() (net.Listener, error) {
-	var secure *tls.Config
-	if s.options.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(s.options.TLSCert, s.options.TLSKey)
-		if err != nil {
-			return nil, fmt.Errorf("load --tls-cert and --tls-key: %w", err)
-		}
-		secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}}
+// certificate gives nil for a server without TLS.
+func (o *Options) certificate() (*tls.Config, error) {
+	if o.TLSCert == "" {
+		return nil, nil
 	}
-	listener, err := s.bind("--listen", s.options.Listen)
+	certificate, err := tls.LoadX509KeyPair(o.TLSCert, o.TLSKey)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("load --tls-cert and --tls-key: %w", err)
 	}
-	if secure == nil {
-		s.URL = "http://" + reachable(listener.Addr())
-		return listener, nil
-	}
-	s.URL = "https://" + reachable(listener.Addr())
-	return tls.NewListener(listener, secure), nil
+	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}}, nil
 }
 
-func (s *Server) bind(flag, address string) (net.Listener, error) {
+// guard takes a single address as a block of one.
+func (o *Options) guard() (guard netguard.Guard, err error) {
+	for _, text := range o.AllowPrivate {
+		block, err := netip.ParsePrefix(text)
+		if address, notAddress := netip.ParseAddr(text); notAddress == nil {
+			block, err = address.Prefix(address.BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--allow-private: %q is not an address block such as 10.0.0.0/8", text)
+		}
+		guard = append(guard, block)
+	}
+	return guard, nil
+}
+
+func (s *Server) bind(flag, address string) (*net.TCPListener, error) {
 	listener, err := net.Listen("tcp", address)
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
@@ -49,7 +56,7 @@ func (s *Server) bind(flag, address string) (net.Listener, error) {
 		_ = listener.Close() // whatever served it may have closed it already
 		return nil
 	})
-	return socket.Listener{TCPListener: listener.(*net.TCPListener), Log: s.log}, nil
+	return listener.(*net.TCPListener), nil
 }
 
 // reachable turns "every interface" into an address that a client on this machine can use.

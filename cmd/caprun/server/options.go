@@ -23,6 +23,9 @@ type Options struct {
 	Apply     []string `env:"CAPRUN_APPLY" placeholder:"FILE" help:"Manifest to apply before serving. May be repeated."`
 	PublicURL string   `env:"CAPRUN_PUBLIC_URL" placeholder:"URL" help:"How browsers reach this server, for OAuth redirects (each request's Host)."`
 
+	AllowPrivate []string `env:"CAPRUN_ALLOW_PRIVATE" placeholder:"CIDR" help:"Addresses that are not public, but that tenants' webhooks may go to. May be repeated."`
+	CORSOrigin   []string `env:"CAPRUN_CORS_ORIGIN" name:"cors-origin" placeholder:"ORIGIN" help:"Web origin whose pages may call the API, or * for all. May be repeated."`
+
 	TLSCert    string `group:"TLS" env:"CAPRUN_TLS_CERT" placeholder:"FILE" and:"tls" help:"Serve https with this PEM certificate chain."`
 	TLSKey     string `group:"TLS" env:"CAPRUN_TLS_KEY" placeholder:"FILE" and:"tls" help:"The certificate's PEM key."`
 	ProviderCA string `group:"TLS" env:"CAPRUN_PROVIDER_CA" name:"provider-ca" placeholder:"FILE" help:"PEM authorities to trust for providers, beside the system's."`
@@ -36,6 +39,7 @@ type Options struct {
 	ExecutionRetention    time.Duration `group:"Retention" default:"168h" env:"CAPRUN_EXECUTION_RETENTION" help:"How long finished actions and failed reads are kept."`
 	ConfirmationRetention time.Duration `group:"Retention" default:"72h" env:"CAPRUN_CONFIRMATION_RETENTION" help:"How long denied and expired actions are kept."`
 	IdempotencyRetention  time.Duration `group:"Retention" default:"24h" env:"CAPRUN_IDEMPOTENCY_RETENTION" help:"How long an idempotency key is remembered; 24h at least."`
+	EventRetention        time.Duration `group:"Retention" default:"168h" env:"CAPRUN_EVENT_RETENTION" help:"How long feed events and the log of webhook deliveries are kept."`
 
 	LogLevel  slog.Level `group:"Diagnostics" default:"${log_level=info}" env:"CAPRUN_LOG_LEVEL" help:"debug (a line for each request), info, warn or error."`
 	LogFormat string     `group:"Diagnostics" default:"json" enum:"json,text" env:"CAPRUN_LOG_FORMAT" help:"json or text."`
@@ -65,10 +69,16 @@ func (o *Options) check() error {
 	case o.IdempotencyRetention < minIdempotencyRetention:
 		return fmt.Errorf("--idempotency-retention must be at least %v, which clients rely on", minIdempotencyRetention)
 	}
+	for _, origin := range o.CORSOrigin {
+		if parsed, err := url.Parse(origin); origin != "*" && (err != nil || parsed.Host == "" || origin != parsed.Scheme+"://"+parsed.Host) {
+			return fmt.Errorf("--cors-origin: %q is not an origin such as https://app.example, with no path or final slash", origin)
+		}
+	}
 	for flag, value := range map[string]int64{
 		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes,
 		"read-timeout": int64(o.ReadTimeout), "drain-timeout": int64(o.DrainTimeout),
 		"execution-retention": int64(o.ExecutionRetention), "confirmation-retention": int64(o.ConfirmationRetention),
+		"event-retention": int64(o.EventRetention),
 	} {
 		if value <= 0 {
 			return fmt.Errorf("--%s must be above zero", flag)

@@ -45,20 +45,20 @@ func Start(options Options, log *slog.Logger, clock clockwork.Clock) (*Server, e
 
 func (s *Server) start(clock clockwork.Clock) error {
 	// All that can be checked without the data directory comes first, so that a mistake leaves nothing behind.
-	if err := s.options.check(); err != nil {
+	o := &s.options
+	manifests, manifestErr := readManifests(o.Apply)
+	authorities, authoritiesErr := providerAuthorities(o.ProviderCA)
+	secure, certificateErr := o.certificate()
+	guard, guardErr := o.guard()
+	if err := errors.Join(o.check(), manifestErr, authoritiesErr, certificateErr, guardErr); err != nil {
 		return err
 	}
-	manifests, err := readManifests(s.options.Apply)
+	listener, err := s.bind("--listen", o.Listen)
 	if err != nil {
 		return err
 	}
-	authorities, err := providerAuthorities(s.options.ProviderCA)
-	if err != nil {
-		return err
-	}
-	listener, err := s.listen()
-	if err != nil {
-		return err
+	if s.URL = "http://" + reachable(listener.Addr()); secure != nil {
+		s.URL = "https://" + reachable(listener.Addr())
 	}
 	if err := s.serveProfiles(); err != nil {
 		return err
@@ -67,7 +67,7 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err != nil {
 		return err
 	}
-	providers := outbound.New(authorities)
+	providers := outbound.New(authorities, guard)
 	s.onStop(func(context.Context) error {
 		providers.Close()
 		return nil
@@ -81,8 +81,14 @@ func (s *Server) start(clock clockwork.Clock) error {
 		}
 		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
 	}
-	s.serve(listener)
-	return nil
+	api, err := edge.New(s.runtime, edge.Config{
+		AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
+		TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard,
+	})
+	if err == nil {
+		s.serve(api, listener)
+	}
+	return err
 }
 
 func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.undo, undo) }
@@ -105,7 +111,9 @@ func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, 
 	s.runtime, err = actors.Start(actors.Config{
 		Store: store, Providers: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
 		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes,
-		Retention: storage.Retention{Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention},
+		Retention: storage.Retention{
+			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
+		},
 	})
 	if err == nil {
 		s.onStop(func(ctx context.Context) error {
@@ -116,9 +124,7 @@ func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, 
 	return err
 }
 
-func (s *Server) serve(listener net.Listener) {
-	o := &s.options
-	api := edge.New(s.runtime, edge.Config{AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout})
+func (s *Server) serve(api *edge.Edge, listener *net.TCPListener) {
 	failed := make(chan error, 1)
 	s.Failed = failed
 	var serving sync.WaitGroup

@@ -1,0 +1,92 @@
+package edge
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/base64"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+)
+
+const (
+	appTokenPrefix   = "at_"
+	appTokenLifetime = time.Hour
+)
+
+// appClaims hold a hash of the secret that the app signed in with, so that changing it ends the app's tokens.
+type appClaims struct {
+	App        string      `json:"app"`
+	SecretHash apikey.Hash `json:"secret"`
+	Expires    int64       `json:"exp"`
+}
+
+type tokenRequest struct {
+	GrantType    string `json:"grant_type"`
+	ClientID     string `json:"client_id"`
+	ClientSecret string `json:"client_secret"`
+}
+
+// readTokenRequest goes by the body and not by its type, since curl calls everything a form.
+func (x *exchange) readTokenRequest() (request tokenRequest, err error) {
+	body, failure := x.body()
+	if failure != nil {
+		return request, failure
+	}
+	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) {
+		err = x.decode(&request)
+	} else {
+		form, _ := url.ParseQuery(string(bytes.TrimSpace(body))) // what cannot be read is then missing
+		request = tokenRequest{form.Get("grant_type"), form.Get("client_id"), form.Get("client_secret")}
+	}
+	if encoded, basic := strings.CutPrefix(string(x.header(fasthttp.HeaderAuthorization)), "Basic "); basic {
+		pair, _ := base64.StdEncoding.DecodeString(encoded)
+		id, secret, _ := strings.Cut(string(pair), ":")
+		unescaped, _ := url.QueryUnescape(secret) // as RFC 6749 has it
+		request.ClientID, request.ClientSecret = cmp.Or(request.ClientID, id), cmp.Or(request.ClientSecret, unescaped)
+	}
+	return request, err
+}
+
+func (e *Edge) createAppToken(x *exchange) error {
+	request, err := x.readTokenRequest()
+	if err != nil {
+		return err
+	}
+	if request.GrantType != "client_credentials" {
+		return fault.Invalid("grant_type", `must be "client_credentials"`)
+	}
+	claims := appClaims{request.ClientID, apikey.HashOf([]byte(request.ClientSecret)), x.arrived.Add(appTokenLifetime).Unix()}
+	if e.signedIn(claims) == nil {
+		return fault.New(fault.Unauthenticated, "client_id and client_secret are not an app's id and its clientSecret")
+	}
+	return x.writeOK(struct {
+		AccessToken string  `json:"access_token"`
+		TokenType   string  `json:"token_type"`
+		ExpiresIn   float64 `json:"expires_in"`
+	}{e.Store.SealToken(appTokenPrefix, claims), "Bearer", appTokenLifetime.Seconds()})
+}
+
+func (e *Edge) signedIn(claims appClaims) *manifest.Service {
+	service := e.Manifest().Service(claims.App)
+	if service == nil || service.ClientSecret == "" || apikey.HashOf([]byte(service.ClientSecret)) != claims.SecretHash {
+		return nil
+	}
+	return service
+}
+
+func (e *Edge) authenticateApp(x *exchange, token []byte) (caller, error) {
+	var claims appClaims
+	if e.Store.OpenToken(appTokenPrefix, token, &claims) && x.arrived.Unix() < claims.Expires {
+		if x.app = e.signedIn(claims); x.app != nil {
+			return caller{keyID: "app:" + x.app.ID}, nil
+		}
+	}
+	return caller{}, fault.New(fault.Unauthenticated, "the app token is unknown or has expired; get one from POST /v1/providers/auth/token")
+}

@@ -1,0 +1,152 @@
+package edge
+
+import (
+	"bytes"
+	"cmp"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors"
+	"caprun/actors/fanout"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+const (
+	// feedStart is the ?after= of a reader who wants all that is kept.
+	feedStart = "0"
+	// maxFeedReads bounds the work of a filter that matches little.
+	maxFeedReads = 20
+)
+
+func (x *exchange) wantsJSON() bool {
+	accept := x.header(fasthttp.HeaderAccept)
+	return bytes.Contains(accept, []byte("application/json")) && !bytes.Contains(accept, []byte("text/event-stream"))
+}
+
+// queryList takes a parameter that is repeated, or has commas, or both.
+func (x *exchange) queryList(name string) (values []string) {
+	for _, list := range x.ctx.QueryArgs().PeekMulti(name) {
+		values = append(values, strings.FieldsFunc(string(list), func(r rune) bool { return r == ',' })...)
+	}
+	return values
+}
+
+func (e *Edge) readFeed(x *exchange) error {
+	filter := actors.FeedFilter{Types: x.queryList("type"), Placements: x.queryList("placement")}
+	if x.wantsJSON() {
+		return x.writeFeedPage(filter)
+	}
+	after := cmp.Or(x.lastEventID(), x.query("after"))
+	if after == feedStart {
+		after = fanout.ID(storage.EventPrefix(x.caller.userID), 0)
+	}
+	subscriber, err := e.FollowFeed(x.caller.userID, after, filter)
+	if err == nil {
+		x.stream(subscriber, false)
+	}
+	return err
+}
+
+type feedPage struct {
+	Data []actors.FeedEvent `json:"data"`
+	// Next is null only when there was nothing after the given event.
+	Next *string `json:"next"`
+	// Gap says that events after the given one are no longer kept.
+	Gap bool `json:"gap,omitzero"`
+}
+
+func (x *exchange) writeFeedPage(filter actors.FeedFilter) error {
+	paging, err := x.page()
+	if err != nil {
+		return err
+	}
+	prefix, after := storage.EventPrefix(x.caller.userID), cmp.Or(x.query("after"), feedStart)
+	start, ours := fanout.ParseID(prefix, after)
+	if !ours && after != feedStart {
+		return fault.Invalid("after", "%.100q is not the id of one of this user's events", after)
+	}
+	var page feedPage
+	cursor := start
+	for reads := 0; reads < maxFeedReads && len(page.Data) < paging.Limit; reads++ {
+		found, err := x.edge.Store.Feed(x.caller.userID, cursor, maxPageLimit)
+		if err != nil {
+			return err
+		}
+		if len(found.Events) == 0 {
+			page.Gap, cursor = page.Gap || ours && found.Last > cursor, max(cursor, found.Last)
+			break
+		}
+		page.Gap = page.Gap || ours && found.Events[0].Seq > cursor+1
+		for i := 0; i < len(found.Events) && len(page.Data) < paging.Limit; i++ {
+			event := &found.Events[i]
+			if cursor = event.Seq; filter.Allows(event.Type, event.Placements) {
+				page.Data = append(page.Data, actors.ViewEvent(prefix, event))
+			}
+		}
+	}
+	if cursor > start {
+		page.Next = new(fanout.ID(prefix, cursor))
+	}
+	return x.writeOK(page)
+}
+
+type surfaceView struct {
+	Placement string         `json:"placement"`
+	Snapshots []tileView     `json:"snapshots"`
+	Events    []surfaceEvent `json:"events"`
+}
+
+type tileView struct {
+	App         string                   `json:"app_id"`
+	Capability  string                   `json:"capability"`
+	Description string                   `json:"description,omitzero"`
+	Params      rawjson.Value            `json:"params"`
+	Data        rawjson.Value            `json:"data"`
+	FetchedAt   timestamp                `json:"fetched_at"`
+	Stale       bool                     `json:"stale"`
+	Guidance    manifest.SurfaceGuidance `json:"surfaceGuidance"`
+}
+
+type surfaceEvent struct {
+	actors.FeedEvent
+	Guidance manifest.SurfaceGuidance `json:"surfaceGuidance"`
+}
+
+func (e *Edge) readSurface(x *exchange) error {
+	placement, userID := x.path("{placement}"), x.caller.userID
+	paging, err := x.page()
+	if err != nil {
+		return err
+	}
+	if !x.caller.capabilitiesEnabled {
+		return errSwitchedOff
+	}
+	tiles, err := e.Tiles(userID, placement)
+	if err != nil {
+		return err
+	}
+	events, err := e.Store.LatestEvents(userID, placement, paging.Limit)
+	if err != nil {
+		return err
+	}
+	return x.writeOK(surfaceView{
+		Placement: placement,
+		Snapshots: views(tiles, func(t *actors.Tile) tileView {
+			return tileView{
+				App: t.Target.Service.ID, Capability: t.Target.Name, Description: t.Target.Description, Params: t.Params,
+				Data: rawjson.Member(t.Answer.Body, "data"), FetchedAt: timestamp(t.FetchedAt), Stale: t.Stale, Guidance: t.Target.Guidance,
+			}
+		}),
+		Events: views(events, func(event *storage.Event) surfaceEvent {
+			view := surfaceEvent{FeedEvent: actors.ViewEvent(storage.EventPrefix(userID), event)}
+			if target := e.Manifest().Target(event.App + "/" + event.Capability); target != nil {
+				view.Guidance = target.Guidance
+			}
+			return view
+		}),
+	})
+}

@@ -1,0 +1,196 @@
+package edge
+
+import (
+	"context"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/jonboulle/clockwork"
+	"github.com/valyala/bytebufferpool"
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors"
+	"caprun/actors/fanout"
+	"caprun/edge/socket"
+	"caprun/internal/apikey"
+)
+
+// closeGrace is how long a shutdown lets subscribers read why their streams ended.
+const closeGrace = time.Second
+
+var (
+	keyEnded    = fanout.Reason{Name: "key_ended", Message: "the key was revoked or has expired"}
+	switchedOff = fanout.Failed(errSwitchedOff)
+)
+
+// sink is a parked connection: it has no goroutine and no buffer until something is written to it.
+type sink struct {
+	edge       *Edge
+	conn       *connection
+	subscriber *fanout.Subscriber
+	// chunked is false for HTTP/1.0, which a default nginx speaks to what it proxies.
+	chunked bool
+	failure error
+	watched int32
+
+	keyHash apikey.Hash
+	// ofCapability is false for the feed, which goes on while a platform's capabilities are off.
+	ofCapability bool
+	owners       [3]string // the key, its user and its platform
+	expiry       clockwork.Timer
+}
+
+// sinks holds the open ones, for a revocation or a shutdown to find.
+type sinks struct {
+	watcher *socket.Watcher
+	mu      sync.Mutex
+	open    map[*sink]struct{}
+}
+
+func (s *sinks) all() []*sink {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.open))
+}
+
+// stream answers with an event stream, and hands the connection to the subscriber.
+func (x *exchange) stream(subscriber *fanout.Subscriber, ofCapability bool) {
+	ctx, c := x.ctx, &x.caller
+	s := &sink{
+		edge: x.edge, conn: ctx.Conn().(*connection), subscriber: subscriber, chunked: ctx.Request.Header.IsHTTP11(),
+		keyHash: x.keyHash, ofCapability: ofCapability, owners: [3]string{c.keyID, c.userID, c.platformID},
+	}
+	x.setHeader(fasthttp.HeaderCacheControl, "no-cache, no-transform")
+	x.setHeader("X-Accel-Buffering", "no")
+	ctx.SetContentType("text/event-stream; charset=utf-8")
+	if ctx.SetConnectionClose(); s.chunked {
+		ctx.Response.Header.SetContentLength(-1)
+	}
+	// fasthttp closes user values when it is done with a request, whether or not the hijack took place.
+	handover := &handover{subscriber: subscriber}
+	ctx.SetUserValue(handover, handover)
+	ctx.HijackSetNoResponse(true)
+	expires := c.expiresAt
+	ctx.Hijack(func(net.Conn) {
+		handover.done = true
+		s.park(ctx.Response.Header.Header(), expires)
+	})
+}
+
+type handover struct {
+	subscriber *fanout.Subscriber
+	done       bool
+}
+
+func (h *handover) Close() error {
+	if !h.done {
+		h.subscriber.Abandon()
+	}
+	return nil
+}
+
+func (s *sink) park(head []byte, expires time.Time) {
+	e := s.edge
+	s.conn.parked = true
+	s.conn.socket.Unblock()
+	if _, s.failure = s.conn.Write(head); s.failure == nil {
+		s.watched, s.failure = e.sinks.watcher.Watch(s.conn.socket, s.hungUp)
+	}
+	if !expires.IsZero() {
+		s.expiry = e.Clock.AfterFunc(e.Clock.Until(expires), func() { s.subscriber.End(keyEnded) })
+	}
+	e.sinks.mu.Lock()
+	e.sinks.open[s] = struct{}{}
+	e.sinks.mu.Unlock()
+	e.Metrics.Subscribers.Inc()
+	s.recheck() // its key may have been revoked before it could be found here
+	go s.subscriber.Attach(s)
+}
+
+func (s *sink) hungUp() {
+	s.subscriber.End(fanout.HungUp)
+	s.conn.socket.Shutdown()
+}
+
+func (s *sink) recheck() {
+	switch current, err := s.edge.keyring.find(s.edge.Store, s.keyHash); {
+	case s.edge.Draining():
+		s.subscriber.End(actors.ShuttingDown)
+	case err != nil || current.keyID == "":
+		s.subscriber.End(keyEnded)
+	case s.ofCapability && !current.capabilitiesEnabled:
+		s.subscriber.End(switchedOff)
+	}
+}
+
+// keysChanged follows a write that changed or removed a key, a user or a platform.
+func (e *Edge) keysChanged(id string) {
+	e.keyring.forget(id)
+	for _, s := range e.sinks.all() {
+		if slices.Contains(s.owners[:], id) {
+			s.recheck()
+		}
+	}
+}
+
+// Send implements fanout.Sink.
+func (s *sink) Send(batch []byte) bool {
+	if s.failure != nil || len(batch) == 0 {
+		return s.failure == nil
+	}
+	if s.chunked {
+		chunk := bytebufferpool.Get()
+		defer bytebufferpool.Put(chunk)
+		chunk.B = append(append(append(strconv.AppendInt(chunk.B, int64(len(batch)), 16), "\r\n"...), batch...), "\r\n"...)
+		batch = chunk.B
+	}
+	_, s.failure = s.conn.Write(batch)
+	return s.failure == nil && !s.conn.socket.Backlogged()
+}
+
+// Drain implements fanout.Sink.
+func (s *sink) Drain(timeout time.Duration) error {
+	if s.failure != nil {
+		return s.failure
+	}
+	return s.conn.socket.Drain(timeout)
+}
+
+// Gone implements fanout.Sink.
+func (s *sink) Gone() bool { return !s.conn.socket.Quiet() }
+
+// Close implements fanout.Sink.
+func (s *sink) Close(reason fanout.Reason) {
+	e := s.edge
+	if s.chunked && reason != fanout.HungUp {
+		_, _ = s.conn.Write([]byte("0\r\n\r\n")) // the connection closes either way
+	}
+	if s.expiry != nil {
+		s.expiry.Stop()
+	}
+	e.sinks.watcher.Forget(s.watched)
+	_ = s.conn.Conn.Close()
+	e.Metrics.Subscribers.Dec()
+	e.Metrics.StreamsEnded.WithLabelValues(reason.Name).Inc()
+	e.sinks.mu.Lock()
+	delete(e.sinks.open, s)
+	e.sinks.mu.Unlock()
+}
+
+func (s *sinks) closeAll(ctx context.Context) {
+	for _, open := range s.all() {
+		open.subscriber.End(actors.ShuttingDown)
+	}
+	for deadline := time.Now().Add(closeGrace); len(s.all()) > 0 && ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			for _, open := range s.all() {
+				open.hungUp()
+			}
+		}
+	}
+	s.watcher.Close()
+}

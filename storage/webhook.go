@@ -1,0 +1,191 @@
+package storage
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/rawjson"
+)
+
+// The prefixes of webhook ids.
+const (
+	EndpointPrefix = "whk_"
+	DeliveryPrefix = "dlv_"
+)
+
+const maxEndpointsPerOwner = 20
+
+// Endpoint is a URL that wants to hear of events.
+type Endpoint struct {
+	ID string `json:"id"`
+	// Owner is a platform's id, or AppOwner of an app's.
+	Owner     string    `json:"owner"`
+	URL       string    `json:"url"`
+	Events    []string  `json:"events"`
+	Secret    string    `json:"secret"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// AppOwner keeps an app's endpoints apart from those of a platform, whatever the app is called.
+func AppOwner(app string) string { return "app:" + app }
+
+// Wants reports whether the endpoint has asked for the type of event.
+func (e *Endpoint) Wants(eventType string) bool {
+	return slices.Contains(e.Events, eventType) || slices.Contains(e.Events, "*")
+}
+
+// CreateEndpoint adds one.
+func CreateEndpoint(endpoint *Endpoint) Op {
+	return func(tx *tx) error {
+		count, err := tx.count(endpoints.under(endpoint.Owner))
+		if err == nil && count >= maxEndpointsPerOwner {
+			return fault.New(fault.Conflict, "there are %d webhooks already; delete one first", count)
+		}
+		endpoints.put(tx, endpoint, endpoint.Owner, endpoint.ID)
+		return err
+	}
+}
+
+// DeleteEndpoint removes one, with its log and whatever was still to be sent.
+func DeleteEndpoint(endpoint *Endpoint) Op {
+	return func(tx *tx) error {
+		endpoints.delete(tx, endpoint.Owner, endpoint.ID)
+		tx.deleteRange(deliveries.under(endpoint.ID))
+		tx.deleteRange(outbox.under(endpoint.ID))
+		return nil
+	}
+}
+
+// Endpoints lists them all.
+func (s *Store) Endpoints() ([]Endpoint, error) {
+	return read(s, func(v view) ([]Endpoint, error) { return endpoints.all(v) })
+}
+
+// Message is what is sent. Every delivery of it, replays included, has the same id and body.
+type Message struct {
+	ID   string        `json:"id"`
+	Type string        `json:"type"`
+	Body rawjson.Value `json:"body"`
+}
+
+// Delivery is one message on its way to one endpoint.
+type Delivery struct {
+	ID        string         `json:"id"`
+	Message   Message        `json:"message"`
+	State     ExecutionState `json:"state"`
+	CreatedAt time.Time      `json:"created_at"`
+	// DueAt is the next attempt of one that is pending, and the end of one that is not.
+	DueAt time.Time `json:"due_at"`
+	// Attempts holds the latest few of the AttemptCount that were made.
+	AttemptCount int       `json:"attempt_count,omitzero"`
+	Attempts     []Attempt `json:"attempts,omitzero"`
+}
+
+// NewDelivery is due at once.
+func NewDelivery(message Message, now time.Time) Delivery {
+	return Delivery{ID: ids.New(DeliveryPrefix, now), Message: message, State: Pending, CreatedAt: now, DueAt: now}
+}
+
+// Enqueue puts a message in the outbox of each endpoint that still exists. The message is made inside the
+// write, so it can tell of what earlier operations in it have decided.
+func Enqueue(to []*Endpoint, now time.Time, compose func() Message) Op {
+	return func(tx *tx) error {
+		message := compose()
+		for _, endpoint := range to {
+			if err := SaveDelivery(endpoint, NewDelivery(message, now), time.Time{})(tx); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+// SaveDelivery stores a delivery, and moves it in the outbox from where it was due, if anywhere.
+func SaveDelivery(endpoint *Endpoint, delivery Delivery, wasDue time.Time) Op {
+	return func(tx *tx) error {
+		if exists, err := tx.has(endpoints.key(endpoint.Owner, endpoint.ID)); !exists {
+			return err
+		}
+		deliveries.put(tx, &delivery, endpoint.ID, delivery.ID)
+		if !wasDue.IsZero() {
+			tx.delete(outbox.key(endpoint.ID, sortableTime(wasDue), delivery.ID))
+		}
+		if delivery.State == Pending {
+			tx.set(outbox.key(endpoint.ID, sortableTime(delivery.DueAt), delivery.ID), []byte{})
+		} else {
+			tx.age(agingEvents, delivery.DueAt, delivery.ID, deliveries.key(endpoint.ID, delivery.ID))
+		}
+		return nil
+	}
+}
+
+// OutboxQuery selects deliveries that are due.
+type OutboxQuery struct {
+	// From is no later than any due time. It spares the scan the rows that were deleted before it.
+	From, Now time.Time
+	Limit     int
+	// Except holds the ids of those being sent.
+	Except []string
+}
+
+// Outbox is the front of an endpoint's queue. Its times are zero where there is no such delivery.
+type Outbox struct {
+	Due []Delivery
+	// First is the earliest due time of all, and Next that of the first delivery not returned or excepted.
+	First, Next time.Time
+}
+
+// Outbox reads it.
+func (s *Store) Outbox(endpointID string, query OutboxQuery) (Outbox, error) {
+	return read(s, func(v view) (front Outbox, err error) {
+		rows := outbox.under(endpointID)
+		rows.lower = outbox.key(endpointID, sortableTime(query.From))
+		err = v.scan(rows, func(key, _ []byte) error {
+			parts := bytes.Split(key, []byte{separator})
+			micros, err := strconv.ParseInt(string(parts[2]), 16, 64)
+			due, id := time.UnixMicro(micros), string(parts[3])
+			if front.First.IsZero() {
+				front.First = due
+			}
+			if err != nil || slices.Contains(query.Except, id) {
+				return err
+			}
+			if len(front.Due) == query.Limit || due.After(query.Now) {
+				front.Next = due
+				return errStop
+			}
+			delivery, err := deliveries.get(v, endpointID, id)
+			if delivery != nil {
+				front.Due = append(front.Due, *delivery)
+			}
+			return err
+		})
+		return front, err
+	})
+}
+
+// Delivery returns the record, or NOT_FOUND.
+func (s *Store) Delivery(endpointID, id string) (*Delivery, error) {
+	delivery, err := read(s, func(v view) (*Delivery, error) { return deliveries.get(v, endpointID, id) })
+	if delivery == nil && err == nil {
+		return nil, NotFound("delivery", id)
+	}
+	return delivery, err
+}
+
+// Deliveries reads a page of an endpoint's log, of one state or of all.
+func (s *Store) Deliveries(endpointID string, state ExecutionState, before string, limit int) (Log[Delivery], error) {
+	return read(s, func(v view) (Log[Delivery], error) {
+		return newestFirst(v, deliveries.under(endpointID).before(before), limit, func(id string) (*Delivery, error) {
+			delivery, err := deliveries.get(v, endpointID, id)
+			if delivery == nil || !allows(state, delivery.State) {
+				return nil, err
+			}
+			return delivery, nil
+		})
+	})
+}
