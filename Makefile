@@ -22,7 +22,7 @@ lint: ## Needs golangci-lint
 bench: build ## Run the load scenarios against a fresh server
 	bin/caprun bench $(ARGS)
 
-bench-peers: build ## Compare with nginx; needs Linux, two cores, nginx and wrk
+bench-peers: build ## Compare with nginx; needs Linux, two cores, nginx, Nchan and wrk
 	go run ./bench/peers $(ARGS)
 
 clean:

@@ -18,6 +18,8 @@ type Options struct {
 	Connections int           `default:"64" help:"Connections, each with one request at a time."`
 	Duration    time.Duration `default:"5s" help:"Length of each scenario."`
 	Rate        float64       `placeholder:"N" help:"Operations a second, with latency counted from when each was due. Without it, each connection sends as soon as it has its answer."`
+	Subscribers int           `default:"1000" help:"For fanout: open streams."`
+	Window      int           `default:"16" help:"For fanout: events that may be on their way at once."`
 	Timeout     time.Duration `default:"30s" help:"Time after which a request counts as an error."`
 	Tier        string        `default:"caprun-bench" help:"Tier of the benchmark's app. The default is never reached; choose free, pro or enterprise to see limits work."`
 	ProviderURL string        `placeholder:"URL" help:"Where the server can reach \"caprun bench provider\". Without it, one is started on loopback."`
@@ -31,8 +33,8 @@ type Options struct {
 
 func (o *Options) check() error {
 	switch {
-	case o.Users < 1 || o.Connections < 1:
-		return errors.New("--users and --connections must be at least 1")
+	case o.Users < 1 || o.Connections < 1 || o.Subscribers < 1 || o.Window < 1:
+		return errors.New("--users, --connections, --subscribers and --window must be at least 1")
 	case o.Duration <= 0 || o.Timeout <= 0:
 		return errors.New("--duration and --timeout must be above zero")
 	case o.Rate < 0:

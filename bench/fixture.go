@@ -38,7 +38,8 @@ type Fixture struct {
 	// SyncTime is how long the started server's disk takes to sync a small write.
 	SyncTime time.Duration
 
-	undo []func() error
+	secret string
+	undo   []func() error
 }
 
 // Launchers go before the commands that SetUp starts, for example to pin them to a core.
@@ -46,7 +47,7 @@ type Launchers struct{ Server, Provider []string }
 
 // SetUp starts what the options do not name, and fills the server.
 func SetUp(ctx context.Context, options Options, progress io.Writer, launchers ...Launchers) (*Fixture, error) {
-	f := &Fixture{Admin: options.Server, ProviderURL: options.ProviderURL, App: ids.Random("bench-")[:14]}
+	f := &Fixture{Admin: options.Server, ProviderURL: options.ProviderURL, App: ids.Random("bench-")[:14], secret: apikey.New("")}
 	err := f.startProcesses(options.Binary, append(launchers, Launchers{})[0])
 	if err == nil {
 		fmt.Fprintf(progress, "adding app %s and %d users to %s\n", f.App, options.Users, f.Admin.URL)
@@ -86,7 +87,7 @@ func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error)
 }
 
 func (f *Fixture) fill(ctx context.Context, options Options) error {
-	variables := map[string]string{"APP": f.App, "TIER": options.Tier, "PROVIDER_URL": f.ProviderURL}
+	variables := map[string]string{"APP": f.App, "TIER": options.Tier, "PROVIDER_URL": f.ProviderURL, "SECRET": f.secret}
 	file, err := manifest.Parse(manifestText, func(name string) (string, bool) { return variables[name], true })
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ func (s *session) load(ctx context.Context, do operation) (Result, error) {
 	}
 
 	counts, users := newTally(), int64(len(s.fixture.Users))
-	plan := &schedule{start: time.Now(), duration: s.options.Duration, rate: s.options.Rate}
+	plan := s.newSchedule()
 	stopProgress := s.showProgress(counts, plan.start)
 	var running sync.WaitGroup
 	for _, w := range workers {
@@ -81,6 +81,10 @@ type schedule struct {
 	// rate is zero for a closed loop.
 	rate         float64
 	issued, sent atomic.Int64
+}
+
+func (s *session) newSchedule() *schedule {
+	return &schedule{start: time.Now(), duration: s.options.Duration, rate: s.options.Rate}
 }
 
 // catchUp is how long a run that is behind its rate goes on past its duration.

@@ -4,10 +4,14 @@ tiers:
     statePerMin: 100000000
     historyPerMin: 100000000
     actionPerMin: 100000000
+    webhookPerMin: 100000000
+    realtimeConnections: 1000000
 apps:
   - id: ${APP}
     tier: ${TIER}
     runtimeUrl: ${PROVIDER_URL}
+    clientSecret: ${SECRET}
+    webhookSecret: ${SECRET}
     capabilities:
       - name: weather
         mode: state
@@ -35,3 +39,9 @@ apps:
           required: [title]
           properties:
             title: {type: string, maxLength: 200}
+      - {name: ticker, mode: realtime, shared: true}
+      - name: calendar
+        mode: webhook
+        events:
+          changed:
+            schema: {type: object, required: [id], properties: {id: {type: string}}}

@@ -60,6 +60,9 @@ func (r *Report) writeTable(out io.Writer) error {
 		for _, kind := range slices.Sorted(maps.Keys(result.ErrorKinds)) {
 			fmt.Fprintf(out, "%s: %d times %s\n", result.Scenario, result.ErrorKinds[kind], kind)
 		}
+		if result.Subscribers > 0 {
+			fmt.Fprintf(out, "%s: the server's memory grew by %d bytes for each of %d subscribers\n", result.Scenario, result.BytesPerSubscriber, result.Subscribers)
+		}
 		if result.Unsent > 0 {
 			fmt.Fprintf(out, "%s: fell behind the rate, and %d operations were never sent\n", result.Scenario, result.Unsent)
 		}

@@ -26,6 +26,9 @@ type Result struct {
 	Unsent     int64            `json:"unsent"`
 	ErrorKinds map[string]int64 `json:"error_kinds"`
 	LatencyMs  Latency          `json:"latency_ms"`
+	// BytesPerSubscriber is the growth of the server's resident memory. It is too low if there was freed memory to use again.
+	Subscribers        int   `json:"subscribers,omitzero"`
+	BytesPerSubscriber int64 `json:"bytes_per_subscriber,omitzero"`
 	// Problem is what a check after the run has found.
 	Problem string `json:"problem,omitzero"`
 

@@ -211,7 +211,7 @@ func TestActionOfARemovedAppFails(t *testing.T) {
 	ann := w.newUser("ann")
 	first, second := ann.execute("acme/task", milk), ann.execute("acme/task", milk)
 	ann.delete("/v1/installs/acme").expect(204)
-	w.platform.post(decisionPath(first, "approve"), "").expectError(404, "NOT_FOUND", "uninstalled")
+	w.platform.post(decisionPath(first, "approve"), "").expectError(404, "NOT_FOUND", "no longer installed")
 	w.admin.delete("/v1/admin/apps/acme").expect(204)
 	w.platform.post(decisionPath(second, "approve"), "").expectError(404, "NOT_FOUND", "no longer declared")
 	require.Zero(t, w.provider.count("task"))

@@ -9,7 +9,7 @@ import (
 )
 
 var (
-	briefly    = []string{"--duration=300ms", "--users=5", "--connections=4", "--json"}
+	briefly    = []string{"--duration=300ms", "--users=5", "--connections=4", "--subscribers=20", "--json"}
 	asOperator = []string{"CAPRUN_ADMIN_TOKEN=" + adminToken}
 )
 

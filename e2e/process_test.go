@@ -188,12 +188,15 @@ func TestDemoLinesWorkAsPrinted(t *testing.T) {
 	var outputs []string
 	for lines := bufio.NewScanner(stdout); lines.Scan() && !strings.Contains(lines.Text(), "Ctrl-C to stop"); {
 		if line := strings.TrimSpace(lines.Text()); strings.HasPrefix(line, "curl ") {
-			output, err := exec.Command("sh", "-c", line+" --noproxy '*' --fail-with-body").CombinedOutput()
+			output, err := exec.Command("sh", "-c", strings.Replace(line, "curl ", "curl --noproxy '*' --fail-with-body ", 1)).CombinedOutput()
 			require.NoError(t, err, "%s\n%s", line, output)
 			outputs = append(outputs, string(output))
 		}
 	}
-	for _, expected := range []string{`"location":"Lisbon"`, `"hasMore":true`, `"cursor":"3"`, "confirmation_required", "The task was added"} {
+	for _, expected := range []string{
+		`"location":"Lisbon"`, `"hasMore":true`, `"cursor":"3"`, "confirmation_required", "The task was added",
+		`"symbol":"ACME"`, `"status":"accepted"`, "Design review",
+	} {
 		require.Contains(t, strings.Join(outputs, "\n"), expected)
 	}
 	require.NoError(t, demo.Process.Signal(syscall.SIGINT))

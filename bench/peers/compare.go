@@ -9,7 +9,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"caprun/bench"
@@ -29,16 +28,18 @@ type entry struct {
 	requests []request
 }
 
-func (l *lab) comparisons() []comparison {
-	state, history := l.requests(bench.StateRead), l.requests(bench.HistoryRead)
+func (l *lab) compareState(ctx context.Context, table io.Writer) error {
+	state := l.requests(bench.StateRead)
 	fixed := slices.Clone(state)
 	for i := range fixed {
 		fixed[i].path, fixed[i].echo = provider.FixedPath, `"status":"ok"`
 	}
-	return []comparison{
-		{"state", []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}},
-		{"history", []entry{{l.caprun, history}, {l.nginx, history}}},
-	}
+	return l.compare(ctx, comparison{"state", []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}}, table)
+}
+
+func (l *lab) compareHistory(ctx context.Context, table io.Writer) error {
+	history := l.requests(bench.HistoryRead)
+	return l.compare(ctx, comparison{"history", []entry{{l.caprun, history}, {l.nginx, history}}}, table)
 }
 
 func (l *lab) requests(read bench.Read) (requests []request) {
@@ -50,28 +51,6 @@ func (l *lab) requests(read bench.Read) (requests []request) {
 		})
 	}
 	return requests
-}
-
-func (l *lab) compareAll(ctx context.Context) error {
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintf(table, "\n%d users, %d connections, medians of %d interleaved runs of %v; the disk syncs in %.2f ms\n\n",
-		l.Users, l.Connections, l.Rounds, l.Duration, l.fixture.SyncTime.Seconds()*1000)
-	fmt.Fprint(table, "path\tserver\trequests/s\tCPU µs/request\tp99 ms\tcore busy\t\n")
-	compared := 0
-	for _, c := range l.comparisons() {
-		if len(l.Paths) > 0 && !slices.Contains(l.Paths, c.name) {
-			continue
-		}
-		if err := l.compare(ctx, c, table); err != nil {
-			return fmt.Errorf("%s: %w", c.name, err)
-		}
-		compared++
-	}
-	if compared < len(l.Paths) {
-		return fmt.Errorf("not all of %v are paths that can be compared", l.Paths)
-	}
-	fmt.Fprint(table, "\nA ratio above 1 is in caprun's favour.\n")
-	return table.Flush()
 }
 
 func (l *lab) compare(ctx context.Context, c comparison, table io.Writer) error {
@@ -94,16 +73,24 @@ func (l *lab) compare(ctx context.Context, c comparison, table io.Writer) error 
 			samples[i] = append(samples[i], s)
 		}
 	}
-	ours := medians(samples[0])
+	names := make([]string, len(c.entries))
 	for i, e := range c.entries {
+		names[i] = e.name
+	}
+	writeRows(table, c.name, names, samples)
+	return nil
+}
+
+// writeRows takes caprun's samples first.
+func writeRows(table io.Writer, path string, servers []string, samples [][]sample) {
+	ours := medians(samples[0])
+	for i, server := range servers {
 		s := medians(samples[i])
-		fmt.Fprintf(table, "%s\t%s\t%.0f\t%.1f\t%.2f\t%.0f%%\t\n", c.name, e.name, s.perSecond, s.cpuMicros, s.p99Ms, 100*s.busy)
+		fmt.Fprintf(table, "%s\t%s\t%.0f\t%.1f\t%.2f\t%.0f%%\t\n", path, server, s.perSecond, s.cpuMicros, s.p99Ms, 100*s.busy)
 		if i > 0 {
-			fmt.Fprintf(table, "%s\tcaprun : %s\t%.2fx\t%.2fx\t%.2fx\t\t\n", c.name, e.name,
-				ours.perSecond/s.perSecond, s.cpuMicros/ours.cpuMicros, s.p99Ms/ours.p99Ms)
+			fmt.Fprintf(table, "%s\tcaprun : %s\t%.2fx\t%.2fx\t%.2fx\t\t\n", path, server, ours.perSecond/s.perSecond, s.cpuMicros/ours.cpuMicros, s.p99Ms/ours.p99Ms)
 		}
 	}
-	return nil
 }
 
 // checkAnswers sends each request once, which also fills the caches: wrk looks only at the status.

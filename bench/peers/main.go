@@ -6,11 +6,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"slices"
+	"strconv"
+	"strings"
 	"syscall"
+	"text/tabwriter"
 	"time"
 
 	"github.com/alecthomas/kong"
@@ -20,10 +25,13 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" optional:"" help:"Paths to compare (all of them)."`
+	Paths       []string      `arg:"" default:"state,history,fanout" enum:"state,history,fanout" help:"Paths to compare (${default})."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"wrk's connections."`
+	Subscribers int           `default:"10000" help:"Open streams, for fanout."`
+	Window      int           `default:"16" help:"Events on their way at once, for fanout. It is also run with one."`
+	Nchan       string        `default:"/usr/lib/nginx/modules/ngx_nchan_module.so" help:"nginx's Nchan module."`
 	Rounds      int           `default:"5" help:"Interleaved runs of each server; the median is reported."`
 	Duration    time.Duration `default:"4s" help:"Length of each run, in whole seconds."`
 	ServerCore  string        `default:"0" help:"Core for the server that is measured."`
@@ -53,6 +61,9 @@ type lab struct {
 	dir                 string
 	fixture             *bench.Fixture
 	caprun, nginx, bare contestant
+	// module is the one that nginx loads, if any.
+	module string
+	notes  []string
 }
 
 type contestant struct {
@@ -60,11 +71,44 @@ type contestant struct {
 	pid       int
 }
 
-func run(ctx context.Context, o options) (err error) {
-	if err := checkMachine(); err != nil {
+// paths are compared in this order, each on servers of its own.
+var paths = []struct {
+	name    string
+	compare func(*lab, context.Context, io.Writer) error
+}{
+	{"state", (*lab).compareState},
+	{"history", (*lab).compareHistory},
+	{"fanout", (*lab).compareFanout},
+}
+
+func run(ctx context.Context, o options) error {
+	if err := checkMachine(o); err != nil {
 		return err
 	}
-	l := &lab{options: o}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Fprintf(table, "\n%d users, %d connections, medians of %d runs of %v\n\n", o.Users, o.Connections, o.Rounds, o.Duration)
+	fmt.Fprint(table, "path\tserver\ta second\tCPU µs each\tp99 ms\tcore busy\t\n")
+	notes := []string{"A ratio above 1 is in caprun's favour."}
+	for _, path := range paths {
+		if !slices.Contains(o.Paths, path.name) {
+			continue
+		}
+		l := &lab{options: o}
+		if path.name == "fanout" {
+			l.module = o.Nchan
+		}
+		if err := l.with(ctx, func() error { return path.compare(l, ctx, table) }); err != nil {
+			return fmt.Errorf("%s: %w", path.name, err)
+		}
+		notes = append(notes, l.notes...)
+	}
+	fmt.Fprintf(table, "\n%s\n", strings.Join(notes, "\n"))
+	return table.Flush()
+}
+
+// with starts the servers, runs the comparison and stops them.
+func (l *lab) with(ctx context.Context, compare func() error) (err error) {
+	o := l.options
 	if l.dir, err = os.MkdirTemp("", "caprun-peers-"); err != nil {
 		return err
 	}
@@ -90,10 +134,11 @@ func run(ctx context.Context, o options) (err error) {
 		return err
 	}
 	defer stopNginx()
-	return l.compareAll(ctx)
+	return compare()
 }
 
-func checkMachine() error {
+// checkMachine also moves this process to the load core, since it is the subscribers.
+func checkMachine(o options) error {
 	if runtime.GOOS != "linux" || runtime.NumCPU() < 2 {
 		return errors.New("the comparison needs Linux and two cores")
 	}
@@ -106,5 +151,12 @@ func checkMachine() error {
 			return fmt.Errorf("%s is not installed; on Debian: apt-get install nginx wrk util-linux", program)
 		}
 	}
-	return nil
+	if _, err := os.Stat(o.Nchan); err != nil && slices.Contains(o.Paths, "fanout") {
+		return errors.New("there is no Nchan module; on Debian: apt-get install libnginx-mod-nchan")
+	}
+	runtime.GOMAXPROCS(1)
+	// Go has raised its own limit on open files, and setting it here makes nginx inherit that.
+	var files syscall.Rlimit
+	return errors.Join(syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files), syscall.Setrlimit(syscall.RLIMIT_NOFILE, &files),
+		exec.Command("taskset", "--all-tasks", "--cpu-list", "--pid", o.LoadCore, strconv.Itoa(os.Getpid())).Run())
 }

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"text/template"
 	"time"
 
@@ -29,9 +28,9 @@ func (l *lab) startNginx(ctx context.Context) (stop func(), err error) {
 	var config bytes.Buffer
 	path := filepath.Join(l.dir, "nginx.conf")
 	err = template.Must(template.New("nginx").Parse(nginxConfig)).Execute(&config, struct {
-		Dir, Listen, Provider, App string
-		Users                      []apiclient.Tenant
-	}{l.dir, address, strings.TrimPrefix(l.fixture.ProviderURL, "http://"), l.fixture.App, l.fixture.Users})
+		Dir, Listen, Provider, App, Nchan string
+		Users                             []apiclient.Tenant
+	}{l.dir, address, strings.TrimPrefix(l.fixture.ProviderURL, "http://"), l.fixture.App, l.module, l.fixture.Users})
 	if err := errors.Join(err, os.WriteFile(path, config.Bytes(), 0o600)); err != nil {
 		return nil, err
 	}
@@ -41,7 +40,7 @@ func (l *lab) startNginx(ctx context.Context) (stop func(), err error) {
 		return nil, err
 	}
 	stop = func() {
-		_ = nginx.Process.Signal(syscall.SIGTERM) // fails only if it has exited
+		_ = nginx.Process.Kill() // it has nothing to save, and Nchan does not exit cleanly without a master
 		_ = nginx.Wait()
 	}
 	l.nginx = contestant{"nginx", "http://" + address, nginx.Process.Pid}

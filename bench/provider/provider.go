@@ -30,7 +30,10 @@ type Stats struct {
 	Actions int64 `json:"actions"`
 }
 
-type provider struct{ actions atomic.Int64 }
+type provider struct {
+	actions atomic.Int64
+	streams streams
+}
 
 // Serve answers until ctx ends. It logs its URL as the server does.
 func Serve(ctx context.Context, address string, log io.Writer) error {
@@ -40,7 +43,8 @@ func Serve(ctx context.Context, address string, log io.Writer) error {
 	}
 	slog.New(slog.NewJSONHandler(log, nil)).Info("listening", "url", "http://"+listener.Addr().String())
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	server := fasthttp.Server{Handler: new(provider).handle, NoDefaultServerHeader: true}
+	p := &provider{streams: streams{open: map[chan []byte]<-chan struct{}{}}}
+	server := fasthttp.Server{Handler: p.handle, NoDefaultServerHeader: true}
 	return server.Serve(listener)
 }
 
@@ -54,6 +58,10 @@ func (p *provider) handle(ctx *fasthttp.RequestCtx) {
 	case "/capabilities/task/execute":
 		p.actions.Add(1)
 		echo(ctx, "input", `{"status":"ok","result":{`, `},"message":"The task was added."}`)
+	case "/capabilities/ticker/stream":
+		p.streams.serve(ctx)
+	case PublishPath:
+		p.streams.publish(ctx.PostBody())
 	case FixedPath:
 		ctx.Response.SetBodyRaw(fixedAnswer)
 	case StatsPath:

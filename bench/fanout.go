@@ -1,0 +1,228 @@
+package bench
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"caprun/bench/provider"
+	"caprun/internal/sse"
+)
+
+const (
+	eventBytes = 200
+	// settleTime lets a server finish with its new connections before its memory is read.
+	settleTime = time.Second
+)
+
+// Broadcast is one stream with many subscribers, on any server.
+type Broadcast struct {
+	StreamURL, PublishURL string
+	// Keys are used in turn.
+	Keys []string
+	// Memory reads the server's resident bytes.
+	Memory func() (int64, error)
+
+	subscribers int64
+	published   int64
+	connections []io.Closer
+	reading     sync.WaitGroup
+	round       atomic.Pointer[round]
+}
+
+// round is one measurement on a Broadcast.
+type round struct {
+	counts *tally
+	// lacking counts, for each event in flight, the subscribers that do not have it yet.
+	lacking sync.Map
+	// room has a token for each event that may be published before an earlier one has reached everybody.
+	room chan struct{}
+}
+
+// Broadcast is the app's shared realtime capability.
+func (f *Fixture) Broadcast() *Broadcast {
+	b := &Broadcast{
+		StreamURL:  strings.TrimRight(f.Admin.URL, "/") + "/v1/apps/" + f.App + "/capabilities/ticker/stream",
+		PublishURL: f.ProviderURL + provider.PublishPath, Memory: f.residentBytes,
+	}
+	for _, user := range f.Users {
+		b.Keys = append(b.Keys, user.APIKey.RawKey)
+	}
+	return b
+}
+
+func (f *Fixture) residentBytes() (int64, error) {
+	var metrics []byte
+	if err := f.Admin.Do(context.Background(), http.MethodGet, "/metrics", nil, &metrics); err != nil {
+		return 0, err
+	}
+	_, rest, _ := bytes.Cut(metrics, []byte("\nprocess_resident_memory_bytes "))
+	figure, _, _ := bytes.Cut(rest, []byte("\n"))
+	resident, _ := strconv.ParseFloat(string(figure), 64) // zero where the server cannot tell
+	return int64(resident), nil
+}
+
+func loadFanout(ctx context.Context, s *session) (Result, error) {
+	b := s.fixture.Broadcast()
+	defer b.Close()
+	bytesEach, err := b.Subscribe(ctx, s.options.Subscribers)
+	if err != nil {
+		return Result{}, err
+	}
+	counts, plan := newTally(), s.newSchedule()
+	defer s.showProgress(counts, plan.start)()
+	err = b.publish(ctx, counts, plan, s.options.Window, s.options.Timeout)
+	result := counts.result(s.scenario, plan.elapsed(ctx))
+	result.Subscribers, result.BytesPerSubscriber = s.options.Subscribers, bytesEach
+	return result, err
+}
+
+// Subscribe opens the streams, and returns how much the server's memory has grown for each.
+func (b *Broadcast) Subscribe(ctx context.Context, count int) (bytesEach int64, err error) {
+	before, err := b.Memory()
+	b.subscribers, b.connections = int64(count), make([]io.Closer, count)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(setUpConcurrency)
+	for i := 0; i < count && ctx.Err() == nil; i++ {
+		group.Go(func() error { return b.subscribe(i) })
+	}
+	if err := errors.Join(err, group.Wait()); err != nil {
+		return 0, err
+	}
+	time.Sleep(settleTime)
+	after, err := b.Memory()
+	return max(0, after-before) / int64(count), err
+}
+
+func (b *Broadcast) subscribe(index int) error {
+	request, conn, err := dial(http.MethodGet, b.StreamURL)
+	if err != nil {
+		return fmt.Errorf("subscriber %d: %w", index+1, err)
+	}
+	b.connections[index] = conn
+	request.Header = http.Header{"Accept": {"text/event-stream"}, "Authorization": {"Bearer " + b.Keys[index%len(b.Keys)]}}
+	if err := errors.Join(conn.SetDeadline(time.Now().Add(time.Minute)), request.Write(conn)); err != nil {
+		return err
+	}
+	response, err := http.ReadResponse(bufio.NewReader(conn), request) //nolint:bodyclose // Close closes its connection
+	if err != nil {
+		return err
+	}
+	if response.StatusCode != http.StatusOK {
+		body, _ := io.ReadAll(io.LimitReader(response.Body, 1000))
+		return fmt.Errorf("subscriber %d got %s: %s", index+1, response.Status, body)
+	}
+	b.reading.Go(func() { b.read(sse.NewReader(response.Body, 1<<20, "")) })
+	return conn.SetDeadline(time.Time{})
+}
+
+// read checks that a subscriber gets each event once, and in order.
+func (b *Broadcast) read(events *sse.Reader) {
+	for expected := int64(1); ; {
+		event, err := events.Next()
+		current := b.round.Load()
+		if err != nil {
+			if current != nil {
+				current.counts.add(errors.New("a stream ended"), 0)
+			}
+			return
+		}
+		n, due, numbered := parseEvent(event.Data)
+		if !numbered || current == nil {
+			continue
+		}
+		if err = nil; n != expected {
+			err = errWrongAnswer
+		}
+		current.counts.add(err, time.Since(due))
+		if lacking, inFlight := current.lacking.Load(n); inFlight && lacking.(*atomic.Int64).Add(-1) == 0 {
+			current.lacking.Delete(n)
+			current.room <- struct{}{}
+		}
+		expected = n + 1
+	}
+}
+
+// An event is a JSON array of its number, the time that it was due, and padding.
+func formatEvent(n int64, due time.Time) string {
+	start := fmt.Sprintf(`[%d,%d,"`, n, due.UnixNano())
+	return start + strings.Repeat("x", eventBytes-len(start)-2) + `"]`
+}
+
+func parseEvent(data []byte) (n int64, due time.Time, ok bool) {
+	number, rest, _ := bytes.Cut(bytes.TrimPrefix(data, []byte("[")), []byte(","))
+	nanos, _, _ := bytes.Cut(rest, []byte(","))
+	n, _ = strconv.ParseInt(string(number), 10, 64)
+	at, err := strconv.ParseInt(string(nanos), 10, 64)
+	return n, time.Unix(0, at), err == nil && len(data) == eventBytes
+}
+
+// Measure publishes as fast as the subscribers receive, with that many events in flight.
+func (b *Broadcast) Measure(ctx context.Context, duration time.Duration, window int) (Result, error) {
+	counts, plan := newTally(), &schedule{start: time.Now(), duration: duration}
+	err := b.publish(ctx, counts, plan, window, time.Minute)
+	return counts.result("fanout", plan.elapsed(ctx)), err
+}
+
+// publish pipelines its requests on one connection, which keeps them in order without waiting for each answer.
+func (b *Broadcast) publish(ctx context.Context, counts *tally, plan *schedule, window int, timeout time.Duration) error {
+	request, conn, err := dial(http.MethodPost, b.PublishURL)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	go func() { _, _ = io.Copy(io.Discard, conn) }() // a refused event shows as one that never arrives
+	current := &round{counts: counts, room: make(chan struct{}, window)}
+	b.round.Store(current)
+	defer b.round.Store(nil)
+	awaitRoom := func() error {
+		select {
+		case <-current.room:
+			return nil
+		case <-time.After(timeout):
+			return fmt.Errorf("an event did not reach every subscriber within %v", timeout)
+		}
+	}
+	inFlight := 0
+	for _, due, more := plan.next(ctx); more; _, due, more = plan.next(ctx) {
+		b.published++
+		lacking := new(atomic.Int64)
+		lacking.Store(b.subscribers)
+		current.lacking.Store(b.published, lacking)
+		if _, err := fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nContent-Length: %d\r\n\r\n%s",
+			request.URL.RequestURI(), request.URL.Host, eventBytes, formatEvent(b.published, due)); err != nil {
+			return err
+		}
+		if inFlight++; inFlight == window {
+			if err := awaitRoom(); err != nil {
+				return err
+			}
+			inFlight--
+		}
+	}
+	for ; inFlight > 0 && err == nil; inFlight-- {
+		err = awaitRoom()
+	}
+	return err
+}
+
+// Close ends the streams.
+func (b *Broadcast) Close() {
+	for _, conn := range b.connections {
+		if conn != nil {
+			_ = conn.Close()
+		}
+	}
+	b.reading.Wait()
+}
