@@ -1,10 +1,10 @@
 package actors
 
 import (
+	"slices"
 	"time"
 
 	"caprun/internal/fault"
-	"caprun/internal/manifest"
 	"caprun/storage"
 )
 
@@ -15,15 +15,16 @@ const (
 	rewritePause       = time.Second
 )
 
-// action is an execution that changes something, from its request to its end.
+// action is an execution that changes something or costs something, from its request to its end.
 //
 // Each step is stored before it is taken: the request before it can be approved, an attempt before it is sent,
 // the answer before anyone hears it. So after a crash the record says what may have happened, and the action goes
-// on from there under the same idempotency key, with the attempts that it has left.
+// on from there under the same idempotency key, with the attempts that it has left. A run's money moves in those
+// same writes: it is held by the one that lets the first attempt go, and settled by the one that ends it.
 type action struct {
 	user *user
-	// record is always what the store holds.
-	record storage.Execution
+	// record is always what the store holds. It is replaced, and never changed.
+	record *storage.Execution
 	attempts
 	waiters waiters
 	// timer ends the confirmation, or the wait for a retry.
@@ -32,62 +33,7 @@ type action struct {
 	writing turns
 }
 
-// beginAction admits and stores a new action. It calls settled once that has succeeded or failed.
-func (u *user) beginAction(f *flight, settled func()) {
-	if len(u.actions) >= maxOpenActions || u.actionBytes+len(f.Input) > maxOpenActionBytes {
-		u.refuse(f, fault.New(fault.RateLimited, "this user has too many actions waiting; approve or deny some first").WithRetryAfter(time.Minute))
-		settled()
-		return
-	}
-	if !u.admit(f) {
-		settled()
-		return
-	}
-	u.resolve(f, func(u *user, f *flight, failure *fault.Error) {
-		if failure != nil {
-			u.fail(f, failure)
-			settled()
-			return
-		}
-		record := f.actionRecord()
-		u.unfinished.Add(1)
-		u.writeWith(u.actionNews(record), func(err error) {
-			defer u.unfinished.Add(-1)
-			defer settled()
-			if err != nil {
-				u.fail(f, u.explain(err))
-				return
-			}
-			a := u.openAction(record)
-			a.join(f)
-			if record.State == storage.Pending {
-				a.run()
-			} else {
-				a.awaitConfirmation()
-			}
-		}, storage.BeginAction(record))
-	})
-}
-
-func (f *flight) actionRecord() storage.Execution {
-	confirmBy := f.resolved.Add(confirmationLifetime)
-	if f.ConfirmedBy == "" {
-		f.resolved = time.Time{} // the resolve phase lasts until the action is approved
-	}
-	record := *f.trace()
-	record.Action = storage.Action{
-		Input: f.Input, Locale: f.Locale, Timezone: f.Timezone,
-		KeyHash: f.keyHash, Fingerprint: f.fingerprint, ConfirmBy: confirmBy, DecidedBy: f.ConfirmedBy,
-	}
-	if f.ConfirmedBy == "" {
-		record.State = storage.AwaitingConfirmation
-	} else {
-		record.Action.Begun = 1
-	}
-	return record
-}
-
-func (u *user) openAction(record storage.Execution) *action {
+func (u *user) openAction(record *storage.Execution) *action {
 	a := &action{user: u, record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
 		RequestID: record.RequestID, Input: record.Action.Input, Locale: record.Action.Locale, Timezone: record.Action.Timezone,
 		IdempotencyKey: record.ProviderKey(), ConfirmationID: record.ConfirmationID(),
@@ -100,18 +46,19 @@ func (u *user) openAction(record storage.Execution) *action {
 	return a
 }
 
-func (u *user) resumeAction(record storage.Execution) {
+func (u *user) resumeAction(record *storage.Execution) {
 	a := u.openAction(record)
 	switch {
 	case record.State == storage.AwaitingConfirmation:
 		a.awaitConfirmation()
 	case record.Action.Begun == len(record.Attempts):
 		a.sleep(record.Action.RetryAt)
-	case a.findTarget():
+	default:
 		now := u.Clock.Now()
 		cutOff := fault.New(fault.UpstreamUnavailable, "caprun stopped during this attempt, so the provider may or may not have acted")
-		a.note(Outcome{Failure: cutOff}, now, now)
-		a.attempted()
+		if a.note(Outcome{Failure: cutOff, Unanswered: true}, now, now); a.findTarget() {
+			a.attempted()
+		}
 	}
 }
 
@@ -128,10 +75,10 @@ func (a *action) join(f *flight) {
 
 func (a *action) report(f *flight) { f.report(a.record) }
 
-// report answers with where an execution stands.
-func (f *flight) report(record storage.Execution) {
-	f.Execution, f.Body = &record, record.Action.Response
-	if !record.State.Open() {
+// report answers with where an execution stands. A run that was made is an answer however it went.
+func (f *flight) report(record *storage.Execution) {
+	f.Execution, f.Body = record, record.Action.Response
+	if record.State == storage.Denied || record.State == storage.Expired || record.State == storage.Failed && !record.IsRun() {
 		f.Failure = record.Error
 	}
 	f.reply()
@@ -139,40 +86,70 @@ func (f *flight) report(record storage.Execution) {
 
 // findTarget looks the capability up afresh, and fails the action if it is gone.
 func (a *action) findTarget() bool {
-	ref := a.record.App + "/" + a.record.Capability
-	if a.Target = a.user.Manifest().Target(ref); a.Target != nil && a.Target.Mode == manifest.Action {
-		return true
+	if service := a.user.Manifest().Service(a.record.App); service != nil {
+		if a.Target = service.Target(a.record.Capability); a.Target != nil && a.Target.Mode == a.record.Mode {
+			return true
+		}
 	}
-	next := a.record
-	next.Fail(fault.New(fault.NotFound, "the action %s is no longer declared", ref), a.user.Clock.Now())
-	a.mustAdvance(next, func() {})
+	next := *a.record
+	next.Attempts, a.Outcome = slices.Clip(a.made), Outcome{}
+	next.Fail(fault.New(fault.NotFound, "%s/%s is no longer declared", next.App, next.Capability), a.user.Clock.Now())
+	a.mustAdvance(&next, func() {})
 	return false
 }
 
-// run makes the attempt that the record already counts as begun.
-func (a *action) run() {
-	if !a.findTarget() {
+// runFor makes the first attempt. A caller that waits at least as long as an attempt can take sees it through,
+// and so learns how it ended even if that was by timing out.
+func (a *action) runFor(f *flight) {
+	u := a.user
+	service := u.Manifest().Service(a.record.App)
+	if service == nil || f.Wait < service.Limits.Timeout {
+		a.join(f)
+		a.run()
 		return
 	}
+	if !u.countWaiting(f, a.record.App) {
+		a.report(f)
+		a.run()
+		return
+	}
+	if a.waiters = append(a.waiters, f); !a.runOn(f.call) {
+		a.watchAll()
+	}
+}
+
+func (a *action) watchAll() {
+	for _, f := range a.waiters {
+		a.waiters.watch(&a.user.cell, f, a.report)
+	}
+}
+
+// run makes the attempt that the record already counts as begun.
+func (a *action) run() { a.runOn(nil) }
+
+func (a *action) runOn(idle *call) (lent bool) {
+	if !a.findTarget() {
+		return false
+	}
 	a.user.unfinished.Add(1)
-	a.user.attempt(&a.attempts, nil, func() {
+	return a.user.attempt(&a.attempts, idle, func() {
 		defer a.user.unfinished.Add(-1)
 		a.attempted()
 	})
 }
 
 func (a *action) attempted() {
-	next, now := a.record, a.user.Clock.Now()
+	next, now := *a.record, a.user.Clock.Now()
 	a.copyTo(&next)
 	if a.Failure == nil {
 		next.Action.Response = a.Body
 		next.Succeed(now)
-	} else if wait, again := a.next(); again {
+	} else if wait, again := a.next(); again && a.mayRepeat() {
 		next.Action.RetryAt = now.Add(wait)
 	} else {
 		next.Fail(a.Failure, now)
 	}
-	a.mustAdvance(next, func() {
+	a.mustAdvance(&next, func() {
 		if next.State.Open() {
 			a.sleep(next.Action.RetryAt)
 		}
@@ -185,6 +162,7 @@ func (a *action) sleep(until time.Time) {
 	if u.Draining() {
 		a.waiters.releaseAll(a.report)
 	}
+	a.watchAll()
 	a.timer = u.after(until.Sub(u.Clock.Now()), a.retry)
 }
 
@@ -199,9 +177,9 @@ func (a *action) retry() {
 			a.sleep(u.Clock.Now().Add(min(wait, left)))
 			return
 		}
-		next := a.record
+		next := *a.record
 		next.Action.Begun, next.Action.RetryAt = len(next.Attempts)+1, time.Time{}
-		a.mustAdvance(next, a.run)
+		a.mustAdvance(&next, a.run)
 	})
 }
 
@@ -217,22 +195,34 @@ func (u *user) drainActions() {
 func (a *action) settled(work func()) { a.writing.when("", work) }
 
 // advance stores the next record and then adopts it.
-func (a *action) advance(next storage.Execution, then func(error)) {
+func (a *action) advance(next *storage.Execution, then func(error)) {
 	u := a.user
 	a.writing.take("")
 	u.unfinished.Add(1)
-	u.writeWith(u.actionNews(next), func(err error) {
+	if next.IsRun() && !next.State.Open() {
+		a.conclude(next)
+	}
+	n, settled := u.actionNews(next, len(a.waiters) > 0), new(storage.Settled)
+	if next.Run.ChargedUser {
+		u.announce(n, budgetLow, next.PlatformID, "", func() any {
+			if !settled.BecameLow {
+				return nil
+			}
+			return ViewBudget(next.UserID, &settled.Budget)
+		})
+	}
+	u.writeWith(n, func(err error) {
 		defer u.unfinished.Add(-1)
 		if err == nil {
 			a.adopt(next)
 		}
 		then(err)
 		a.writing.giveBack("")
-	}, storage.AdvanceAction(next, a.record.State))
+	}, storage.AdvanceAction(next, a.record.State, n.at, settled))
 }
 
 // mustAdvance is advance for a step that has nobody to refuse: it tries until the store takes it.
-func (a *action) mustAdvance(next storage.Execution, then func()) {
+func (a *action) mustAdvance(next *storage.Execution, then func()) {
 	a.advance(next, func(err error) {
 		if err == nil {
 			then()
@@ -243,12 +233,15 @@ func (a *action) mustAdvance(next storage.Execution, then func()) {
 	})
 }
 
-func (a *action) adopt(next storage.Execution) {
+func (a *action) adopt(next *storage.Execution) {
 	a.record = next
 	if next.State.Open() {
 		return
 	}
 	u := a.user
+	if next.Run.Cost > 0 {
+		u.observeCost(a.Target, next.Run.Cost)
+	}
 	delete(u.actions, next.ID)
 	delete(u.actionsByKey, next.Action.KeyHash)
 	u.actionBytes -= len(next.Action.Input)

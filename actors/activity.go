@@ -17,7 +17,8 @@ type appActivity struct {
 	waiting atomic.Int64
 	// troubled holds the names of the capabilities whose last attempt met an outage. Only for those is the
 	// capability's actor asked before a retry, or told of a success.
-	troubled sync.Map
+	troubled     sync.Map
+	observations observations
 
 	attempts       *prometheus.CounterVec
 	succeeded      prometheus.Counter

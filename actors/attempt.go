@@ -59,10 +59,10 @@ func (o *owner) callProvider(a *attempts, idle *call, then func()) {
 		return nil
 	}, func(err error) {
 		if err != nil {
-			outcome, ended = Outcome{Failure: o.explain(err)}, o.Clock.Now()
+			outcome, ended = Outcome{Failure: o.explain(err), Unanswered: true}, o.Clock.Now()
 		}
 		a.note(outcome, started, ended)
-		o.report(a.Target, outcome.Failure, ended.Sub(started))
+		o.report(a.Target, outcome.Failure, started, ended)
 		if rejection != nil {
 			a.Failure, a.rejected = rejection, true
 		}
@@ -77,16 +77,19 @@ func (a *attempts) note(outcome Outcome, started, ended time.Time) {
 	a.Outcome, a.answered = outcome, ended
 	a.made = append(a.made, storage.Attempt{
 		StartedAt: started, DurationMicros: ended.Sub(started).Microseconds(), Status: outcome.Status, Error: outcome.Failure,
+		Unanswered: outcome.Unanswered,
 	})
 }
 
-func (o *owner) report(target *manifest.Target, failure *fault.Error, took time.Duration) {
+func (o *owner) report(target *manifest.Target, failure *fault.Error, started, ended time.Time) {
 	activity := o.activity(target.Service.ID)
-	activity.count(failure, took)
+	activity.count(failure, ended.Sub(started))
 	if failure != nil && failure.Code == fault.Overloaded {
 		return // caprun's own limit says nothing about the provider
 	}
-	if outage := health.IsOutage(failure); outage || activity.isTroubled(target.Name) {
+	outage := health.IsOutage(failure)
+	activity.observations.edit(target.Name, func(seen *observation) { seen.signs.Add(ended, outage) })
+	if outage || activity.isTroubled(target.Name) {
 		o.directory.tell(target.Ref, healthReport{target: target, caller: o.identity, outage: outage})
 	}
 }
@@ -119,6 +122,9 @@ func (a *attempts) copyTo(trace *storage.Execution) {
 }
 
 func checkOutput(target *manifest.Target, payload rawjson.Value) *fault.Error {
+	if target.Mode == manifest.Call && !saysOK(payload) {
+		return fault.New(fault.BadUpstreamResponse, "the answer of %s says that it failed", target.Ref)
+	}
 	if target.Output == nil {
 		return nil
 	}
@@ -150,7 +156,7 @@ func PayloadField(mode manifest.Mode) string {
 	switch mode {
 	case manifest.History:
 		return "items"
-	case manifest.Action:
+	case manifest.Action, manifest.Call:
 		return "result"
 	default:
 		return "data"

@@ -11,8 +11,8 @@ const confirmationLifetime = 15 * time.Minute
 
 // Decision approves or denies an action.
 type Decision struct {
-	UserID, ExecutionID string
-	Approve             bool
+	Execution *storage.Execution
+	Approve   bool
 	// By is the id of the deciding key.
 	By      string
 	Arrived time.Time
@@ -27,13 +27,22 @@ type decision struct {
 
 // Decide settles a confirmation. The first decision stands: a like one joins it, and a contrary one is a conflict.
 func (r *Runtime) Decide(d Decision) *Result {
-	request := &decision{executionID: d.ExecutionID, approve: d.Approve}
+	e := d.Execution
+	// What was allowed when it was asked for may no longer be.
+	if target := r.Manifest().Target(e.App + "/" + e.Capability); d.Approve && e.State == storage.AwaitingConfirmation && target != nil {
+		if refusal := r.Permit(accessOf(e), target, e.Run.Price, 0); refusal != nil {
+			return &Result{Failure: refusal}
+		}
+	}
+	request := &decision{executionID: e.ID, approve: d.Approve}
 	request.Request = Request{Arrived: d.Arrived, Wait: d.Wait, ConfirmedBy: d.By}
-	if _, err := ask[done](r.directory, d.UserID, request); err != nil {
+	if _, err := ask[done](r.directory, e.UserID, request); err != nil {
 		return &Result{Failure: fault.From(err)}
 	}
 	return &request.Result
 }
+
+func accessOf(e *storage.Execution) Access { return Access{PlatformID: e.PlatformID, UserID: e.UserID} }
 
 func (u *user) decide(d *decision) {
 	if open := u.actions[d.executionID]; open != nil {
@@ -50,7 +59,7 @@ func (u *user) decide(d *decision) {
 		if err != nil {
 			d.call.answer(u.explain(err))
 		} else if d.agrees(ended, d.approve) {
-			d.report(*ended)
+			d.report(ended)
 		}
 	})
 }
@@ -60,11 +69,11 @@ func (a *action) decide(f *flight, approve bool) {
 		now := a.user.Clock.Now()
 		switch {
 		case a.record.State != storage.AwaitingConfirmation:
-			if f.agrees(&a.record, approve) {
+			if f.agrees(a.record, approve) {
 				a.join(f)
 			}
 		case !now.Before(a.record.Action.ConfirmBy): // its timer is late
-			f.agrees(new(a.expired()), approve)
+			f.agrees(a.expired(), approve)
 		default:
 			a.storeDecision(f, approve, now)
 		}
@@ -72,7 +81,7 @@ func (a *action) decide(f *flight, approve bool) {
 }
 
 func (a *action) storeDecision(f *flight, approve bool, now time.Time) {
-	next := a.record
+	next := *a.record
 	next.Action.DecidedBy = f.ConfirmedBy
 	if approve {
 		next.State, next.Action.Begun = storage.Pending, 1
@@ -81,15 +90,17 @@ func (a *action) storeDecision(f *flight, approve bool, now time.Time) {
 		next.Fail(fault.New(fault.PermissionDenied, "the action was denied, and did not run"), now)
 		next.State = storage.Denied
 	}
-	a.advance(next, func(err error) {
+	a.advance(&next, func(err error) {
 		if err != nil {
-			f.call.answer(a.user.explain(err))
+			f.Failure = a.user.explain(err) // for lack of money, say: it can be approved again
+			f.reply()
 			return
 		}
 		a.timer.stop()
-		a.join(f)
 		if approve {
-			a.run()
+			a.runFor(f)
+		} else {
+			a.join(f)
 		}
 	})
 }
@@ -126,9 +137,9 @@ func (a *action) awaitConfirmation() {
 	})
 }
 
-func (a *action) expired() storage.Execution {
-	next := a.record
+func (a *action) expired() *storage.Execution {
+	next := *a.record
 	next.Fail(fault.New(fault.Conflict, "nobody approved the action within %v, and it did not run", confirmationLifetime), next.Action.ConfirmBy)
 	next.State = storage.Expired
-	return next
+	return &next
 }

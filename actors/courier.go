@@ -2,6 +2,7 @@ package actors
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"time"
 
@@ -18,6 +19,9 @@ const (
 )
 
 var deliveryBackoff = backoff.Policy{Base: time.Second, Max: time.Hour}
+
+// outageStatuses say that the endpoint is down, where any other failure may be about one message. Zero is no answer.
+var outageStatuses = []int{0, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
 
 // courier is the actor of one webhook endpoint. Each has its own, so that a dead one delays no other. The queue
 // is the stored outbox: only what is being sent is in memory.
@@ -120,11 +124,13 @@ func (c *courier) deliver(endpoint *storage.Endpoint, delivery storage.Delivery)
 		now, state := c.Clock.Now(), storage.Succeeded
 		attempt.DurationMicros = now.Sub(attempt.StartedAt).Microseconds()
 		delivery.AttemptCount++
-		if err == nil {
-			c.health.Succeeded()
-		} else {
-			attempt.Error, state = c.explain(err), storage.Failed
+		if slices.Contains(outageStatuses, attempt.Status) {
 			c.health.Failed(now, delivery.ID, deliveryBackoff)
+		} else {
+			c.health.Succeeded()
+		}
+		if err != nil {
+			attempt.Error, state = c.explain(err), storage.Failed
 			if now.Sub(delivery.CreatedAt) < deliveryLifetime {
 				state, now = storage.Pending, now.Add(retryDelay(delivery.AttemptCount, attempt.Error))
 			}

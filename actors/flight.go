@@ -18,7 +18,8 @@ type flight struct {
 
 	canonicalInput       []byte // state
 	cursor               string // history
-	keyHash, fingerprint string // action
+	keyHash, fingerprint string // action or call
+	absorbFailures       bool   // call
 
 	admitted, resolved time.Time
 	// handedOn says that the user's actor has done its part, and that the capability's is next.

@@ -31,7 +31,7 @@ func (f *flight) readPaging() *fault.Error {
 			problem = "this key is repeated"
 		}
 		if seen[which] = true; problem != "" {
-			return fault.Invalid("params."+string(name), "%s", problem)
+			return fault.Invalid(f.inputField()+"."+string(name), "%s", problem)
 		}
 	}
 	return nil

@@ -27,7 +27,7 @@ func (u *user) requestAction(f *flight) {
 	key := f.keyHash
 	u.keyTurns.when(key, func() {
 		if open := u.actionsByKey[key]; open != nil {
-			if u.repeats(f, &open.record) {
+			if u.repeats(f, open.record) {
 				open.rejoin(f)
 			}
 			return
@@ -46,7 +46,7 @@ func (u *user) requestAction(f *flight) {
 			if err != nil {
 				u.refuse(f, u.explain(err))
 			} else if u.repeats(f, ended) {
-				f.report(*ended)
+				f.report(ended)
 			}
 		})
 	})
@@ -55,7 +55,7 @@ func (u *user) requestAction(f *flight) {
 // repeats reports whether the flight is the request that began the execution, and refuses it if not. A repeat
 // reaches no provider, so it uses no allowance.
 func (u *user) repeats(f *flight, first *storage.Execution) bool {
-	if f.fingerprint != first.Action.Fingerprint {
+	if f.fingerprint != first.Action.Fingerprint || (f.Run != nil) != first.IsRun() {
 		u.refuse(f, fault.New(fault.Conflict, "this idempotency key was used for a different request (%s)", first.ID))
 		return false
 	}

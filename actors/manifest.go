@@ -1,12 +1,29 @@
 package actors
 
 import (
+	"caprun/internal/catalog"
 	"caprun/internal/manifest"
 	"caprun/storage"
 )
 
 // Manifest is what is declared now.
-func (r *Runtime) Manifest() *manifest.Set { return r.manifest.Load() }
+func (r *Runtime) Manifest() *manifest.Set { return r.declared.Load().set }
+
+// Catalog is its capabilities, as they are browsed and run.
+func (r *Runtime) Catalog() *catalog.Catalog { return r.declared.Load().catalog }
+
+type declared struct {
+	set     *manifest.Set
+	catalog *catalog.Catalog
+}
+
+func (r *Runtime) declare(set *manifest.Set) {
+	r.declared.Store(&declared{set, catalog.New(set)})
+	select {
+	case r.applied <- struct{}{}:
+	default:
+	}
+}
 
 // manifestChanged tells every actor to look at the manifest again. If an app was deleted, its installs went with it.
 type manifestChanged struct{ deletedApp string }
@@ -22,7 +39,7 @@ func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 	if err := r.Store.Commit(storage.SaveManifest(m)); err != nil {
 		return err
 	}
-	r.manifest.Store(next)
+	r.declare(next)
 	r.directory.broadcast(manifestChanged{})
 	return nil
 }
@@ -40,7 +57,7 @@ func (r *Runtime) DeleteApp(id string) error {
 	if err := r.Store.DeleteApp(id); err != nil {
 		return err
 	}
-	r.manifest.Store(r.Manifest().Without(id))
+	r.declare(r.Manifest().Without(id))
 	r.directory.broadcast(manifestChanged{deletedApp: id})
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/manifest"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -26,7 +27,7 @@ const (
 var (
 	AppEvents      = []string{capabilityFailed, capabilityInvoked, installCreated, installRemoved}
 	PlatformEvents = append([]string{
-		providerEvent, confirmationRequested, "budget.topped_up", "budget.low_balance", "budget.suspended", "budget.unsuspended",
+		providerEvent, confirmationRequested, budgetToppedUp, budgetLow, budgetSuspended, budgetUnsuspended,
 		"assistant.capabilities_updated",
 	}, AppEvents...)
 )
@@ -52,7 +53,7 @@ func (u *user) post(n *news, event *storage.Event) {
 }
 
 // announce sends a webhook to those of the platform's and the app's endpoints that want it. Data is called
-// only if there are any, off the actor, while the write is made.
+// only if there are any, off the actor, while the write is made; if it gives nil, nothing is sent.
 func (r *Runtime) announce(n *news, eventType, platformID, appID string, data func() any) {
 	to := r.webhooks.wanting(eventType, platformID, appID)
 	if len(to) == 0 {
@@ -60,7 +61,10 @@ func (r *Runtime) announce(n *news, eventType, platformID, appID string, data fu
 	}
 	n.endpoints = append(n.endpoints, to...)
 	n.ops = append(n.ops, storage.Enqueue(to, n.at, func() storage.Message {
-		id := ids.New("msg_", n.at)
+		id, content := ids.New("msg_", n.at), data()
+		if content == nil {
+			return storage.Message{}
+		}
 		return storage.Message{ID: id, Type: eventType, Body: rawjson.MustMarshal(struct {
 			ID             string       `json:"id"`
 			Type           string       `json:"type"`
@@ -68,7 +72,7 @@ func (r *Runtime) announce(n *news, eventType, platformID, appID string, data fu
 			App            string       `json:"app_id,omitzero"`
 			IdempotencyKey string       `json:"idempotency_key"`
 			Data           any          `json:"data"`
-		}{id, eventType, rawjson.Time(n.at), appID, id, data()})}
+		}{id, eventType, rawjson.Time(n.at), appID, id, content})}
 	}))
 }
 
@@ -103,6 +107,9 @@ type executionNews struct {
 	State          storage.ExecutionState `json:"state"`
 	Attempts       int                    `json:"attempts"`
 	Error          *fault.Error           `json:"error,omitzero"`
+	RunID          string                 `json:"run_id,omitzero"`
+	Price          money.Micros           `json:"price_usd,omitzero"`
+	Cost           money.Micros           `json:"cost_usd,omitzero"`
 	ConfirmationID string                 `json:"confirmation_id,omitzero"`
 	ExpiresAt      rawjson.Time           `json:"expires_at,omitzero"`
 	Input          rawjson.Value          `json:"input,omitzero"`
@@ -110,10 +117,14 @@ type executionNews struct {
 }
 
 func newsOf(e *storage.Execution) executionNews {
-	return executionNews{
+	data := executionNews{
 		ExecutionID: e.ID, RequestID: e.RequestID, EndUserID: e.UserID, App: e.App, Capability: e.Capability, Mode: e.Mode,
 		State: e.State, Attempts: len(e.Attempts), Error: e.Error,
 	}
+	if e.IsRun() {
+		data.RunID, data.Price, data.Cost = e.RunID(), e.Run.Price, e.Run.Cost
+	}
+	return data
 }
 
 func quoted(value rawjson.Value) rawjson.Value {
@@ -135,24 +146,30 @@ func (r *Runtime) announceOutcome(n *news, e *storage.Execution) {
 	r.announce(n, eventType, e.PlatformID, e.App, func() any { return newsOf(e) })
 }
 
-// actionNews is what there is to tell of an action that enters this record's state.
-func (u *user) actionNews(e storage.Execution) *news {
-	n, data := u.news(), newsOf(&e)
+// actionNews is what there is to tell of an action that enters this record's state. A plain call whose caller is
+// there for the answer is no news to its user.
+func (u *user) actionNews(e *storage.Execution, attended bool) *news {
+	n := u.news()
 	if e.State == storage.Pending {
 		return n
 	}
+	if u.announceOutcome(n, e); attended && !e.NeedsApproval() {
+		return n
+	}
+	data := newsOf(e)
 	event := &storage.Event{Type: actionFinished, App: e.App, Capability: e.Capability}
 	if target := u.Manifest().Target(e.App + "/" + e.Capability); target != nil {
 		event.Placements = target.Guidance.Placement
 	}
-	data.ConfirmationID, data.Response = e.ConfirmationID(), quoted(e.Action.Response)
+	if data.Response = quoted(e.Action.Response); e.NeedsApproval() {
+		data.ConfirmationID = e.ConfirmationID()
+	}
 	if e.State == storage.AwaitingConfirmation {
 		event.Type, data.Input, data.ExpiresAt = confirmationRequested, quoted(e.Action.Input), rawjson.Time(e.Action.ConfirmBy)
 		u.announce(n, confirmationRequested, e.PlatformID, e.App, func() any { return data })
 	}
 	event.Data = rawjson.MustMarshal(data)
 	u.post(n, event)
-	u.announceOutcome(n, &e)
 	return n
 }
 

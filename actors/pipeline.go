@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"time"
 
 	"caprun/internal/fault"
@@ -12,10 +13,10 @@ import (
 
 // Request is one use of a capability, from whichever door.
 type Request struct {
-	ID                 string
-	Arrived            time.Time
-	PlatformID, UserID string
-	Target             *manifest.Target
+	ID      string
+	Arrived time.Time
+	Access
+	Target *manifest.Target
 	// Input is an object: the params of a read, or the input of an action. Execute keeps only a copy.
 	Input            rawjson.Value
 	Locale, Timezone string
@@ -26,7 +27,8 @@ type Request struct {
 	IdempotencyKey string
 	// ConfirmedBy is the key that approves an action in the same step.
 	ConfirmedBy string
-	// Subscription is set for a stream, and Push for a provider's webhook.
+	// Run is set for a request from the catalog, Subscription for a stream, and Push for a provider's webhook.
+	Run          *RunTerms
 	Subscription *Subscription
 	Push         *Push
 	// Refusal is a fault that the door has found. The request comes this far only to learn its allowance.
@@ -69,10 +71,20 @@ type Result struct {
 // install, and it or, for a shared capability, the capability's actor does the rest.
 func (r *Runtime) Execute(request *Request) Result {
 	f := newFlight(request)
-	if f.Refusal == nil {
+	if f.Refusal = cmp.Or(r.permit(f), f.Refusal); f.Refusal == nil {
 		f.Refusal = f.checkInput()
 	}
 	return r.fly(f)
+}
+
+func (r *Runtime) permit(f *flight) *fault.Error {
+	if f.Run == nil {
+		return r.Permit(f.Access, f.Target, 0, 0)
+	}
+	if platform, err := r.Platform(f.PlatformID); err == nil {
+		f.absorbFailures = platform.Policy.AbsorbFailures
+	}
+	return r.Permit(f.Access, f.Target, listedPrice(f.Target), f.Run.MaxPay)
 }
 
 func (r *Runtime) fly(f *flight) Result {
@@ -91,10 +103,17 @@ func (r *Runtime) fly(f *flight) Result {
 
 // InputField is what a request of the mode calls its input.
 func InputField(mode manifest.Mode) string {
-	if mode == manifest.Action {
+	if mode == manifest.Action || mode == manifest.Call {
 		return "input"
 	}
 	return "params"
+}
+
+func (f *flight) inputField() string {
+	if f.Run != nil {
+		return "input"
+	}
+	return InputField(f.Target.Mode)
 }
 
 func (f *flight) checkInput() *fault.Error {
@@ -107,6 +126,8 @@ func (f *flight) checkInput() *fault.Error {
 		}
 	case manifest.Action:
 		f.identifyAction()
+	case manifest.Call:
+		return f.checkCall()
 	default:
 		return fault.New(fault.InvalidParams, "the mode of %s is %s, and only state, history and action capabilities are executed",
 			f.Target.Ref, f.Target.Mode)
@@ -119,7 +140,7 @@ func (f *flight) checkInput() *fault.Error {
 
 func (f *flight) checkSchema() *fault.Error {
 	if problem := f.Target.Input.Check(f.Input); problem != nil {
-		problem = problem.Under(InputField(f.Target.Mode))
+		problem = problem.Under(f.inputField())
 		return fault.Invalid(problem.Path, "%s", problem.Reason)
 	}
 	return nil

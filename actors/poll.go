@@ -133,8 +133,8 @@ func (o *owner) resumePolls(polls []storage.Poll) {
 	}
 }
 
-// recordFailedPoll announces only the first of a run of failures.
-func (o *owner) recordFailedPoll(x *fetch, first bool) {
+// recordFailure stores the trace of work that no request waits for, and announces only the first of a run of failures.
+func (o *owner) recordFailure(x *attempts, first bool) {
 	started := x.made[0].StartedAt
 	poll := flight{
 		Request:  Request{ID: x.RequestID, Arrived: started, Target: x.Target},

@@ -7,6 +7,7 @@ import (
 
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -14,6 +15,8 @@ import (
 // Providers is how actors reach the outside. Each call is bounded in time, and none retries.
 type Providers interface {
 	Execute(*ProviderCall) Outcome
+	Quote(*ProviderCall) (money.Micros, error)
+	CheckHealth(context.Context, *manifest.Service) (well bool)
 	// OpenStream gives a realtime provider's event stream, decompressed. Only ctx bounds it.
 	OpenStream(ctx context.Context, call *ProviderCall) (io.ReadCloser, error)
 	// Deliver sends a webhook, signed for the given time. The status is zero if no answer came.
@@ -24,7 +27,7 @@ type Providers interface {
 	ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) (Tokens, error)
 }
 
-// ProviderCall is one request to a capability runtime.
+// ProviderCall is one request to a provider.
 type ProviderCall struct {
 	Target    *manifest.Target
 	RequestID string
@@ -43,6 +46,10 @@ type Outcome struct {
 	// Status is zero if no HTTP answer came.
 	Status  int
 	Failure *fault.Error
+	// Unanswered says that the provider may have got the request, and gave no answer that can be used.
+	Unanswered bool
+	// Cost is what the provider of a call has reported, if anything.
+	Cost *money.Micros
 	// Body is the whole answer, and Payload its data, result or items.
 	Body, Payload rawjson.Value
 	// TTL is nil unless the provider limited how long a state answer may be kept.

@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -59,17 +60,21 @@ func (r *relay) copy() error {
 	}
 	reader := sse.NewReader(r, target.Service.Limits.MaxResponseBytes, r.call.LastEventID)
 	defer r.hub.Notify()
+	// A provider that sends an error and then hangs up has said why.
+	var said *fault.Error
 	for {
 		event, err := reader.Next()
-		r.call.LastEventID = reader.LastID
+		if r.call.LastEventID = reader.LastID; err == nil {
+			said = errorIn(event, target.Ref)
+		}
 		switch {
 		case errors.Is(err, sse.ErrTooLarge):
 			r.hub.Publish(gapEvent, fanout.GapData("event_too_large"))
 		case err != nil:
-			return fault.New(fault.UpstreamUnavailable, "the stream of %s ended", target.Ref)
+			return cmp.Or(said, fault.New(fault.UpstreamUnavailable, "the stream of %s ended", target.Ref))
 		case event.Data == nil: // a bare heartbeat
-		case string(event.Name) == "error" && saysAuthExpired(event.Data):
-			return fault.New(fault.AuthExpired, "%s no longer accepts the user's token", target.Ref)
+		case said != nil && said.Code == fault.AuthExpired:
+			return said
 		case target.Output != nil && string(event.Name) == "data" && !r.fitsSchema(event.Data):
 			r.hub.Publish(gapEvent, fanout.GapData("event_against_schema"))
 		default:
@@ -96,13 +101,22 @@ func (r *relay) fitsSchema(data []byte) bool {
 	return problem == nil && r.call.Target.Output.Check(value) == nil
 }
 
-// saysAuthExpired takes the error envelope, or only its inner object.
-func saysAuthExpired(data []byte) bool {
+// errorIn reads an error event that has the error envelope, or only its inner object. Subscribers get the
+// provider's own words in the event, so they are not repeated here.
+func errorIn(event sse.Event, ref string) *fault.Error {
 	var envelope struct {
-		Code  fault.Code `json:"code"`
-		Error struct {
-			Code fault.Code `json:"code"`
-		} `json:"error"`
+		Code       fault.Code   `json:"code"`
+		RetryAfter *float64     `json:"retryAfter"`
+		Error      *fault.Error `json:"error"`
 	}
-	return rawjson.Unmarshal(data, &envelope) == nil && (envelope.Code == fault.AuthExpired || envelope.Error.Code == fault.AuthExpired)
+	if string(event.Name) != "error" || rawjson.Unmarshal(event.Data, &envelope) != nil {
+		return nil
+	}
+	stated := cmp.Or(envelope.Error, &fault.Error{Code: envelope.Code, RetryAfter: envelope.RetryAfter})
+	if !stated.Code.OpenToProviders() {
+		return nil
+	}
+	failure := fault.New(stated.Code, "%s ended its stream with %s", ref, stated.Code)
+	failure.RetryAfter = stated.RetryAfter
+	return failure
 }

@@ -45,7 +45,10 @@ type Runtime struct {
 	recent    *recentList
 	webhooks  webhooks
 
-	manifest atomic.Pointer[manifest.Set]
+	platforms platforms
+	declared  atomic.Pointer[declared]
+	// applied wakes the health checks.
+	applied chan struct{}
 	// applying makes one manifest build on the last, in the store and in memory alike.
 	applying sync.Mutex
 
@@ -81,14 +84,25 @@ func Start(config Config) (*Runtime, error) {
 	for i := range endpoints {
 		r.webhooks.add(&endpoints[i])
 	}
-	r.manifest.Store(set)
+	r.declare(set)
+	r.applied = make(chan struct{}, 1)
+	if err := r.restorePrices(); err != nil {
+		return nil, err
+	}
 	r.directory = newDirectory(r)
 	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)
 	r.Metrics.Observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.cachedBytes.Load)
 
 	ctx, cancel := context.WithCancel(context.Background())
 	r.stopChores = cancel
+	// Runs that a crash cut off are resolved before anything is served, so no stale hold refuses a new run.
+	r.wake(ctx, config.Store.UsersWithOpenActions())
+	if err := r.Store.Commit(); err != nil {
+		r.Log.Error("open runs were not resolved", "error", err)
+	}
 	r.chores.Go(func() { r.wake(ctx, owners) })
+	r.chores.Go(func() { r.checkHealth(ctx) })
+	r.every(ctx, sweepInterval, r.savePrices)
 	r.every(ctx, retireInterval, r.directory.retireIdle)
 	r.every(ctx, sweepInterval, func() {
 		if err := r.Store.Sweep(ctx, r.Clock.Now(), r.Retention); err != nil {
@@ -98,7 +112,7 @@ func Start(config Config) (*Runtime, error) {
 	return r, nil
 }
 
-// wake loads one actor at a time, in the background, so that a large store delays neither the start nor requests.
+// wake loads one actor at a time, so that it takes little from requests.
 func (r *Runtime) wake(ctx context.Context, owners []string) {
 	for _, owner := range owners {
 		for ctx.Err() == nil {
@@ -147,6 +161,7 @@ func (r *Runtime) Stop(ctx context.Context) {
 	}
 	r.directory.stop()
 	r.chores.Wait()
+	r.savePrices()
 }
 
 // contain logs a panic with its stack, and gives the error that its request is answered with.

@@ -154,7 +154,7 @@ func (o *owner) fetchFailed(x *fetch) {
 	s := x.snapshot
 	s.fetch = nil
 	if x.background {
-		o.recordFailedPoll(x, s.failures == 0)
+		o.recordFailure(&x.attempts, s.failures == 0)
 	}
 	if s.dropped || s.interval == 0 || turnedDown(x.Failure) {
 		if s.stream != nil {

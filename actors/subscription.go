@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"net/url"
 	"strings"
 	"time"
@@ -34,7 +35,7 @@ func (r *Runtime) Subscribe(request *Request) (*fanout.Subscriber, Result) {
 	subscriber := fanout.NewSubscriber(nil)
 	request.Subscription.Subscriber = subscriber
 	f := newFlight(request)
-	if f.Refusal == nil {
+	if f.Refusal = cmp.Or(r.permit(f), f.Refusal); f.Refusal == nil {
 		f.Refusal = f.checkSubscription()
 	}
 	result := r.fly(f)

@@ -36,7 +36,7 @@ func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runt
 	log := slog.New(slog.DiscardHandler)
 	store, err := storage.Open(storage.Options{Dir: "data", FS: vfs.NewMem(), Log: log})
 	require.NoError(t, err)
-	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt"}),
+	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt", CapabilitiesEnabled: true}),
 		storage.EnrolEndUser(&storage.EndUser{ID: "usr", PlatformID: "plt"}, &storage.APIKey{ID: "key", PlatformID: "plt"})))
 	r, err := Start(Config{Store: store, Providers: provider, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20})
 	require.NoError(t, err)
@@ -53,7 +53,7 @@ func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runt
 }
 
 func readWeather(r *Runtime) Result {
-	return r.Execute(&Request{Arrived: r.Clock.Now(), PlatformID: "plt", UserID: "usr", Target: r.Manifest().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
+	return r.Execute(&Request{Arrived: r.Clock.Now(), Access: Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifest().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
 }
 
 func TestPanicFailsOneRequestAndForgetsNothing(t *testing.T) {

@@ -47,7 +47,7 @@ func (r *Runtime) DeletePlatform(id string) error {
 			return err
 		}
 		if len(users.Records) == 0 {
-			return r.Store.Commit(storage.DeletePlatform(id))
+			return r.changePlatform(id, storage.DeletePlatform(id))
 		}
 		// If somebody else deleted one of them first, the page is read again.
 		if err := r.deleteEndUsers(id, users.Records); err != nil && !fault.Is(err, fault.NotFound) {

@@ -1,8 +1,6 @@
 package actors
 
 import (
-	"cmp"
-	"slices"
 	"sync"
 
 	"caprun/storage"
@@ -50,14 +48,7 @@ func (r *Runtime) Execution(id string) (*storage.Execution, error) {
 
 // Executions pages through the stored and the recent ones as one log.
 func (r *Runtime) Executions(query storage.ExecutionQuery) (storage.Log[storage.Execution], error) {
-	page, err := r.Store.Executions(query)
-	// What is older than the stored page reached belongs to a later page.
-	recent := r.recent.find(func(e *storage.Execution) bool { return e.ID > page.Next && query.Matches(e) })
-	page.Records = append(page.Records, recent...)
-	slices.SortFunc(page.Records, func(a, b storage.Execution) int { return cmp.Compare(b.ID, a.ID) })
-	if len(page.Records) > query.Limit {
-		page.Records = page.Records[:query.Limit]
-		page.Next = page.Records[query.Limit-1].ID
-	}
-	return page, err
+	stored, err := r.Store.Executions(query)
+	recent := storage.Log[storage.Execution]{Records: r.recent.find(query.Matches)}
+	return storage.MergeLogs(query.Limit, storage.ExecutionID, stored, recent), err
 }

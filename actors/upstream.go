@@ -86,7 +86,7 @@ func (p *upstream) open() {
 
 	opened := o.continuation(func(err error) {
 		if err == nil {
-			o.report(r.call.Target, nil, o.Clock.Since(started))
+			o.report(r.call.Target, nil, started, o.Clock.Now())
 			p.everOpened = true
 			p.waiters.releaseAll(p.accept)
 		}
@@ -101,7 +101,12 @@ func (p *upstream) open() {
 		if !p.ended {
 			failure := o.explain(err)
 			if !r.opened {
-				o.report(r.call.Target, failure, o.Clock.Since(started))
+				o.report(r.call.Target, failure, started, o.Clock.Now())
+			}
+			if p.failures == 0 && !p.wantsNewToken(failure) && (!r.opened || turnedDown(failure)) {
+				tried := attempts{ProviderCall: r.call}
+				tried.note(Outcome{Failure: failure}, started, o.Clock.Now())
+				o.recordFailure(&tried, true)
 			}
 			p.failed(failure)
 		}
@@ -126,7 +131,7 @@ func (p *upstream) failed(failure *fault.Error) {
 	o, service := p.owner, p.call.Target.Service
 	o.Log.Debug("a provider's stream ended", "capability", p.call.Target.Ref, "error", failure)
 	switch {
-	case failure.Code == fault.AuthExpired && o.user != nil && service.OAuth != nil && !p.refreshed:
+	case p.wantsNewToken(failure):
 		p.refreshed = true
 		o.user.distrustToken(&p.call)
 		p.connect()
@@ -141,6 +146,10 @@ func (p *upstream) failed(failure *fault.Error) {
 		}
 		p.reconnectIn(wait)
 	}
+}
+
+func (p *upstream) wantsNewToken(failure *fault.Error) bool {
+	return failure.Code == fault.AuthExpired && p.owner.user != nil && p.call.Target.Service.OAuth != nil && !p.refreshed
 }
 
 func (p *upstream) reconnectIn(wait time.Duration) {

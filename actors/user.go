@@ -53,7 +53,7 @@ func (u *user) load() (func(), error) {
 		}
 		u.resumePolls(account.Polls)
 		for _, record := range account.OpenActions {
-			u.resumeAction(record)
+			u.resumeAction(&record)
 		}
 	}, err
 }
@@ -102,7 +102,7 @@ func (u *user) execute(f *flight) {
 		u.refuse(f, f.Refusal)
 	case f.Subscription != nil:
 		u.subscribe(f)
-	case f.Target.Mode == manifest.Action:
+	case f.Target.Mode == manifest.Action || f.Target.Mode == manifest.Call:
 		u.requestAction(f)
 	case f.resumesCursor():
 		u.resumeCursor(f)

@@ -115,7 +115,7 @@ func (b *Broadcast) subscribe(index int) error {
 	if err := errors.Join(conn.SetDeadline(time.Now().Add(time.Minute)), request.Write(conn)); err != nil {
 		return err
 	}
-	response, err := http.ReadResponse(bufio.NewReader(conn), request) //nolint:bodyclose // Close closes its connection
+	response, err := http.ReadResponse(bufio.NewReader(conn), request)
 	if err != nil {
 		return err
 	}

@@ -82,7 +82,13 @@ func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error)
 	if f.Server, err = process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + f.Admin.Key}, command...); err != nil {
 		return err
 	}
-	f.Admin.URL, f.undo = f.Server.URL, append(f.undo, f.Server.Stop)
+	verify := func() error {
+		if output, err := process.Command(binary, "verify", "--data", filepath.Join(dir, "data")).CombinedOutput(); err != nil {
+			return fmt.Errorf("%s", output)
+		}
+		return nil
+	}
+	f.Admin.URL, f.undo = f.Server.URL, append(f.undo, verify, f.Server.Stop)
 	return nil
 }
 
@@ -128,7 +134,7 @@ func (f *Fixture) ExecutePath(capability string) string {
 	return "/v1/apps/" + f.App + "/capabilities/" + capability + "/execute"
 }
 
-// Close removes what was made, and stops what was started.
+// Close removes what was made, and stops what was started. A server of its own must then pass "caprun verify".
 func (f *Fixture) Close() (err error) {
 	for _, undo := range slices.Backward(f.undo) {
 		err = errors.Join(err, undo())

@@ -4,6 +4,7 @@ tiers:
     statePerMin: 100000000
     historyPerMin: 100000000
     actionPerMin: 100000000
+    callPerMin: 100000000
     webhookPerMin: 100000000
     realtimeConnections: 1000000
 apps:
@@ -45,3 +46,13 @@ apps:
         events:
           changed:
             schema: {type: object, required: [id], properties: {id: {type: string}}}
+      - name: draw
+        mode: call
+        uid: ${APP}/draw
+        url: ${PROVIDER_URL}/draw
+        price: {usd: 0.001615}
+        inputSchema:
+          type: object
+          required: [prompt]
+          properties:
+            prompt: {type: string, maxLength: 200}

@@ -25,6 +25,7 @@ var scenarios = []scenario{
 	{"shared", "cached reads of one snapshot that all users share", SharedRead.load},
 	{"history", "pages, each fetched from the provider", HistoryRead.load},
 	{"action", "an action with an idempotency key, then its approval; three synced writes", loadActions},
+	{"run", "paid runs on one wallet, each with a synced hold and settlement", loadRuns},
 	{"fanout", "deliveries of one shared stream's events to many subscribers", loadFanout},
 	{"webhook", "signed events from a provider, each synced to a user's feed", loadWebhooks},
 }

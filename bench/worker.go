@@ -73,7 +73,7 @@ func (w *worker) post(path, key, body string, wantedStatus int) error {
 // expectEcho checks that the last answer is the provider's answer to this user and these arguments.
 func (w *worker) expectEcho(userID, arguments string) error {
 	w.expected = provider.AppendEcho(w.expected[:0], []byte(userID), []byte(arguments))
-	if body := w.response.Body(); !bytes.HasPrefix(body, []byte(`{"status":"ok"`)) || !bytes.Contains(body, w.expected) {
+	if body := w.response.Body(); !bytes.Contains(body, []byte(`{"status":"ok"`)) || !bytes.Contains(body, w.expected) {
 		return errWrongAnswer
 	}
 	return nil

@@ -43,8 +43,8 @@ func (c client) pushNumber(userID string, n int) *answer {
 	return c.push(c.w.webhook("changed", userID, fmt.Sprintf(`{"n":%d}`, n))).expect(200)
 }
 
-func (w *world) installedUser(name string) user {
-	u := w.newUser(name)
+func (w *world) installedAnn() user {
+	u := w.newUser("ann")
 	u.put("/v1/installs/acme", "").expect(200)
 	return u
 }
@@ -56,7 +56,7 @@ func (c client) feed(query string) *answer {
 func TestInboundWebhookChecks(t *testing.T) {
 	w := start(t, "tiers: {tiny: {webhookPerMin: 2}}"+strings.Replace(live, "tier: pro", "tier: tiny", 1)+
 		"  - {id: rival, clientSecret: sign-in, webhookSecret: rivals, capabilities: [{name: c, mode: webhook, events: {changed: {}}}]}", fakeClock)
-	ann, anyone, acme := w.installedUser("ann"), client{w: w}, w.signIn("acme")
+	ann, anyone, acme := w.installedAnn(), client{w: w}, w.signIn("acme")
 	const tokenPath = "/v1/providers/auth/token"
 	require.JSONEq(t, `["Bearer",3600]`, anyone.post(tokenPath, "grant_type=client_credentials&client_id=acme&client_secret=sign-in").json("[token_type,expires_in]").Raw)
 	anyone.post(tokenPath, "grant_type=client_credentials&client_id=acme&client_secret=wrong").expect(401)
@@ -100,7 +100,7 @@ func TestInboundWebhookChecks(t *testing.T) {
 
 func TestFeedAndItsRepeatsSurviveKill(t *testing.T) {
 	w := start(t, live, asProcess())
-	ann, acme := w.installedUser("ann"), w.signIn("acme")
+	ann, acme := w.installedAnn(), w.signIn("acme")
 	s := ann.open("/v1/events")
 	body := w.webhook("changed", ann.id, `{"n":0}`)
 	answers := atOnce(10, func(int) *answer { return acme.push(body) })
@@ -137,7 +137,7 @@ func TestFeedAndItsRepeatsSurviveKill(t *testing.T) {
 
 func TestFeedFiltersAndRetention(t *testing.T) {
 	w := start(t, live, fakeClock, with(func(o *server.Options) { o.EventRetention = 30 * time.Minute }))
-	ann, acme := w.installedUser("ann"), w.signIn("acme")
+	ann, acme := w.installedAnn(), w.signIn("acme")
 	brief, mail := ann.open("/v1/events?placement=daily_brief"), ann.open("/v1/events?type=mail_arrived,anything")
 	first := acme.pushNumber(ann.id, 1).text("event_id")
 	acme.push(w.webhook("mail_arrived", ann.id, `{}`)).expect(200)

@@ -92,7 +92,7 @@ func TestDeliverySurvivesKillAndCanBeReplayed(t *testing.T) {
 	w := start(t, live, asProcess("--allow-private=127.0.0.1"))
 	hook := w.addWebhook("hook", `["install.created"]`)
 	w.provider.on("hook", (*call).hang)
-	w.installedUser("ann")
+	w.installedAnn()
 	w.kill()
 	w.provider.on("hook", replying(204, ""))
 	w.launch()
@@ -111,7 +111,7 @@ func TestDeadEndpointDelaysNoOther(t *testing.T) {
 	dead := w.addWebhook("dead", `["provider.event"]`)
 	w.addWebhook("alive", `["provider.event"]`)
 	w.provider.on("dead", (*call).hang)
-	ann, acme := w.installedUser("ann"), w.signIn("acme")
+	ann, acme := w.installedAnn(), w.signIn("acme")
 	for n := range 100 {
 		acme.pushNumber(ann.id, n)
 	}
@@ -132,7 +132,7 @@ func TestDeliveryIsRetriedForDays(t *testing.T) {
 	w := start(t, live, fakeClock, allowLoopback)
 	hook := w.addWebhook("hook", `["*"]`)
 	w.provider.on("hook", replying(500, ""))
-	w.installedUser("ann")
+	w.installedAnn()
 	waited := w.advanceUntil("it gives up", time.Hour, func() bool { return hook.log("").text("data.0.state") == "failed" })
 	require.GreaterOrEqual(t, waited, 72*time.Hour)
 	require.Greater(t, w.provider.count("hook"), 10)
@@ -144,7 +144,7 @@ func TestLoopbackEndpointIsRefusedByDefault(t *testing.T) {
 	w := start(t, live)
 	byAddress := w.addWebhook("hook", `["*"]`)
 	byName := w.platform.addWebhook(w.platformPath("/webhooks"), strings.Replace(w.provider.URL, "127.0.0.1", "localhost", 1)+"/hook", `["*"]`)
-	w.installedUser("ann")
+	w.installedAnn()
 	for _, hook := range []endpoint{byAddress, byName} {
 		w.eventually("it is tried", func() bool { return hook.log("").number("data.0.attempts") > 0 })
 		require.Contains(t, hook.log("").text("data.0.latest_attempts.0.error.message"), "--allow-private")

@@ -7,6 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"caprun/actors"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/storage"
@@ -35,17 +36,19 @@ type caller struct {
 	expiresAt                 time.Time
 	operator                  bool
 	mayInfer, mayConfirm      bool
-	capabilitiesEnabled       bool
 }
 
 var operator = caller{keyID: "admin", operator: true}
 
-func callerWith(key *storage.APIKey, platform *storage.Platform) caller {
+func callerWith(key *storage.APIKey) caller {
 	return caller{
 		keyID: key.ID, platformID: key.PlatformID, userID: key.UserID, expiresAt: key.ExpiresAt,
 		mayInfer: slices.Contains(key.Scopes, apikey.Inference), mayConfirm: slices.Contains(key.Scopes, apikey.Confirm),
-		capabilitiesEnabled: platform.CapabilitiesEnabled,
 	}
+}
+
+func (c *caller) access() actors.Access {
+	return actors.Access{PlatformID: c.platformID, UserID: c.userID}
 }
 
 // sees reports whether something of this platform and user is the caller's to know of.

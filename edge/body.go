@@ -69,10 +69,14 @@ func (x *exchange) decode(into any) error { return x.decodeWith(rawjson.Strict, 
 
 func (x *exchange) decodeWith(rules rawjson.Rules, into any) error {
 	object, failure := x.object(rules)
-	if failure == nil {
-		failure = checkSpelling("", object, reflect.TypeOf(into))
-	}
 	if failure != nil {
+		return failure
+	}
+	return decodeObject(object, into)
+}
+
+func decodeObject(object rawjson.Value, into any) error {
+	if failure := checkSpelling("", object, reflect.TypeOf(into)); failure != nil {
 		return failure
 	}
 	err := rawjson.Unmarshal(object, into)

@@ -6,6 +6,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"caprun/actors"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -19,6 +20,7 @@ type confirmationView struct {
 	App         string                 `json:"app_id"`
 	Capability  string                 `json:"capability"`
 	Input       rawjson.Value          `json:"input"`
+	Price       money.Micros           `json:"price_usd"`
 	DecidedBy   string                 `json:"decided_by,omitzero"`
 	CreatedAt   timestamp              `json:"created_at"`
 	ExpiresAt   timestamp              `json:"expires_at"`
@@ -27,23 +29,31 @@ type confirmationView struct {
 func viewConfirmation(e *storage.Execution) confirmationView {
 	return confirmationView{
 		ID: e.ConfirmationID(), ExecutionID: e.ID, State: e.State, EndUserID: e.UserID, App: e.App, Capability: e.Capability,
-		Input: e.Action.Input, DecidedBy: e.Action.DecidedBy, CreatedAt: timestamp(e.CreatedAt), ExpiresAt: timestamp(e.Action.ConfirmBy),
+		Input: e.Action.Input, Price: e.Run.Price, DecidedBy: e.Action.DecidedBy, CreatedAt: timestamp(e.CreatedAt), ExpiresAt: timestamp(e.Action.ConfirmBy),
 	}
 }
 
 type actionStatus struct {
 	Status       string            `json:"status"`
 	ExecutionID  string            `json:"execution_id"`
+	RunID        string            `json:"run_id,omitzero"`
 	Confirmation *confirmationView `json:"confirmation,omitzero"`
 }
 
-func (x *exchange) writeOpenAction(e *storage.Execution) error {
+func viewOpenAction(e *storage.Execution) actionStatus {
 	status := actionStatus{Status: "pending", ExecutionID: e.ID}
 	if e.State == storage.AwaitingConfirmation {
 		status.Status, status.Confirmation = "confirmation_required", new(viewConfirmation(e))
 	}
+	if e.IsRun() {
+		status.RunID = e.RunID()
+	}
+	return status
+}
+
+func (x *exchange) writeOpenAction(e *storage.Execution) error {
 	x.setHeader(fasthttp.HeaderLocation, "/v1/executions/"+e.ID)
-	return x.writeJSON(fasthttp.StatusAccepted, status)
+	return x.writeJSON(fasthttp.StatusAccepted, viewOpenAction(e))
 }
 
 func (x *exchange) confirmation() (*storage.Execution, error) {
@@ -63,17 +73,9 @@ func (e *Edge) getConfirmation(x *exchange) error {
 }
 
 func (e *Edge) listConfirmations(x *exchange) error {
-	owner := cmp.Or(x.caller.userID, x.caller.platformID)
-	if userID := x.query("end_user_id"); userID != "" && x.caller.userID == "" {
-		if !x.caller.operator {
-			if _, err := e.Store.EndUser(owner, userID); err != nil {
-				return err
-			}
-		}
-		owner = userID
-	}
+	platformID, userID := cmp.Or(x.caller.platformID, x.query("platform_id")), cmp.Or(x.caller.userID, x.query("end_user_id"))
 	return writeList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
-		return e.Store.AwaitingActions(owner, page)
+		return e.Store.AwaitingActions(platformID, userID, page)
 	}, viewConfirmation)
 }
 
@@ -102,18 +104,11 @@ func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	decision := actors.Decision{UserID: action.UserID, ExecutionID: action.ID, Approve: approve, By: x.caller.keyID, Arrived: x.arrived}
+	decision := actors.Decision{Execution: action, Approve: approve, By: x.caller.keyID, Arrived: x.arrived}
 	timeout := writeTimeout // if the app is gone, all there is to wait for is the write that says so
 	if service := e.Manifest().Service(action.App); service != nil {
 		timeout = service.Limits.Timeout
 	}
 	decision.Wait = x.wait(timeout)
-	if approve && action.State == storage.AwaitingConfirmation {
-		if platform, err := e.Store.Platform(action.PlatformID); err != nil {
-			return nil, err
-		} else if !platform.CapabilitiesEnabled {
-			return nil, errSwitchedOff
-		}
-	}
 	return e.Decide(decision), nil
 }

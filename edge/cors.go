@@ -12,13 +12,12 @@ const exposedHeaders = "X-Aiffinity-Request-Id, X-Execution-Id, X-Cache, Age, ET
 // allowOrigin lets a listed origin's pages read the answer, and reports whether it has answered a preflight.
 // Keys are never cookies, so credentials are not allowed.
 func (x *exchange) allowOrigin() (answered bool) {
-	allowed := x.edge.config.CORSOrigins
-	if len(allowed) == 0 {
+	if len(x.edge.config.CORSOrigins) == 0 {
 		return false
 	}
 	x.ctx.Response.Header.Add(fasthttp.HeaderVary, fasthttp.HeaderOrigin)
 	origin := string(x.header(fasthttp.HeaderOrigin))
-	if origin == "" || !slices.Contains(allowed, origin) && !slices.Contains(allowed, "*") {
+	if origin == "" || !x.edge.allowsOrigin(origin) {
 		return false
 	}
 	x.setHeader(fasthttp.HeaderAccessControlAllowOrigin, origin)
@@ -31,4 +30,8 @@ func (x *exchange) allowOrigin() (answered bool) {
 	x.setHeader(fasthttp.HeaderAccessControlMaxAge, "600")
 	x.ctx.SetStatusCode(fasthttp.StatusNoContent)
 	return true
+}
+
+func (e *Edge) allowsOrigin(origin string) bool {
+	return slices.Contains(e.config.CORSOrigins, origin) || slices.Contains(e.config.CORSOrigins, "*")
 }

@@ -36,6 +36,7 @@ func init() { fasthttp.SetBodySizePoolLimit(maxPooledBodyBytes, maxPooledBodyByt
 
 // Config is what an Edge is made from.
 type Config struct {
+	Version    string
 	AdminToken string
 	// PublicURL is how browsers reach this server. When it is empty, each request's Host stands in.
 	PublicURL    string
@@ -117,12 +118,7 @@ func (e *Edge) serve(ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
 }
 
 func (e *Edge) dispatch(x *exchange) (err error) {
-	defer func() {
-		if panicked := recover(); panicked != nil {
-			e.Metrics.Panics.Inc()
-			err = fmt.Errorf("panic: %v\n%s", panicked, debug.Stack())
-		}
-	}()
+	defer e.contain(&err)
 	if x.allowOrigin() {
 		return nil
 	}
@@ -139,6 +135,14 @@ func (e *Edge) dispatch(x *exchange) (err error) {
 		return x.unreadable
 	}
 	return x.route.handle(x)
+}
+
+// contain is deferred, and turns a panic into an error.
+func (e *Edge) contain(err *error) {
+	if panicked := recover(); panicked != nil {
+		e.Metrics.Panics.Inc()
+		*err = fmt.Errorf("panic: %v\n%s", panicked, debug.Stack())
+	}
 }
 
 // bodyLimit gives a manifest more room, but only from the operator: the declared length is allocated at once.

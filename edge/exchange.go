@@ -109,16 +109,17 @@ func (x *exchange) writeDeleted(err error) error {
 	return err
 }
 
-type errorBody struct {
-	Status string       `json:"status"`
-	Error  *fault.Error `json:"error"`
-}
-
-func (x *exchange) writeError(err error) {
+// explain gives the fault that a caller sees for an error, and logs the cause if that hides it.
+func (x *exchange) explain(err error) *fault.Error {
 	failure := fault.From(err)
 	if !fault.Is(err, failure.Code) {
 		x.edge.Log.Error("request failed", "request_id", x.requestID, "route", x.route.pattern, "error", err)
 	}
+	return failure
+}
+
+func (x *exchange) writeError(err error) {
+	failure := x.explain(err)
 	if _, named := failure.Delay(); failure.Code == fault.Overloaded && !named {
 		failure = failure.WithRetryAfter(time.Second)
 	}
@@ -128,7 +129,7 @@ func (x *exchange) writeError(err error) {
 	if failure.Code.Status() == fasthttp.StatusUnauthorized {
 		x.setHeader(fasthttp.HeaderWWWAuthenticate, "Bearer")
 	}
-	x.writeRaw(failure.Code.Status(), rawjson.MustMarshal(errorBody{"error", failure}))
+	x.writeRaw(failure.Code.Status(), rawjson.MustMarshal(fault.Envelope{Status: "error", Error: failure}))
 }
 
 type timestamp = rawjson.Time

@@ -14,9 +14,8 @@ import (
 )
 
 var (
-	executeFields  = []string{"params", "input", "consumer", "confirmed"}
-	emptyObject    = rawjson.Value("{}")
-	errSwitchedOff = fault.New(fault.PermissionDenied, "capabilities are switched off for this platform")
+	executeFields = []string{"params", "input", "consumer", "confirmed"}
+	emptyObject   = rawjson.Value("{}")
 )
 
 func (e *Edge) execute(x *exchange) error {
@@ -32,7 +31,7 @@ func (e *Edge) execute(x *exchange) error {
 }
 
 func (x *exchange) request(target *manifest.Target) actors.Request {
-	return actors.Request{ID: x.requestID, Arrived: x.arrived, PlatformID: x.caller.platformID, UserID: x.caller.userID, Target: target}
+	return actors.Request{ID: x.requestID, Arrived: x.arrived, Access: x.caller.access(), Target: target}
 }
 
 func (x *exchange) service() (*manifest.Service, error) {
@@ -56,11 +55,8 @@ func (x *exchange) target() (*manifest.Target, error) {
 
 // mayUseCapabilities is the part of admission that rests on the key alone.
 func (c *caller) mayUseCapabilities() *fault.Error {
-	switch {
-	case !c.mayInfer:
+	if !c.mayInfer {
 		return lacksScope(apikey.Inference)
-	case !c.capabilitiesEnabled:
-		return errSwitchedOff
 	}
 	return nil
 }
@@ -90,18 +86,25 @@ func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
 		return failure
 	}
 	request.Input = emptyObject
-	var seen [4]bool
+	return readFields(body, executeFields, actors.InputField(request.Target.Mode), func(field string, value rawjson.Value) *fault.Error {
+		return x.readExecuteField(request, field, value)
+	})
+}
+
+// readFields passes each known field that is not null to read, without decoding what is meant for the provider.
+func readFields(body rawjson.Value, known []string, inputField string, read func(field string, value rawjson.Value) *fault.Error) (failure *fault.Error) {
+	var seen [8]bool
 	for name, value := range rawjson.Members(body) {
-		field := slices.Index(executeFields, string(name))
+		field := slices.Index(known, string(name))
 		switch {
 		case field < 0:
-			failure = cmp.Or(misspelt("", string(name), executeFields), misplaced(body, string(name), request.Target.Mode))
+			failure = cmp.Or(misspelt("", string(name), known), misplaced(body, string(name), inputField))
 		case seen[field]:
-			failure = fault.Invalid(executeFields[field], "this key is repeated")
+			failure = fault.Invalid(known[field], "this key is repeated")
 		case rawjson.Absent(value):
 			seen[field] = true
 		default:
-			seen[field], failure = true, x.readExecuteField(request, executeFields[field], value)
+			seen[field], failure = true, read(known[field], value)
 		}
 		if failure != nil {
 			return failure
@@ -111,10 +114,9 @@ func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
 }
 
 // misplaced refuses an unknown field that was surely meant for the provider, which would otherwise run without it.
-func misplaced(body rawjson.Value, name string, mode manifest.Mode) *fault.Error {
-	paging := mode == manifest.History && (name == "limit" || name == "cursor" || name == "direction")
-	if field := actors.InputField(mode); paging || rawjson.Member(body, field) == nil {
-		return fault.Invalid(name, "unknown field; what is meant for the provider goes under %q", field)
+func misplaced(body rawjson.Value, name, inputField string) *fault.Error {
+	if name == "limit" || name == "cursor" || name == "direction" || rawjson.Member(body, inputField) == nil {
+		return fault.Invalid(name, "unknown field; what is meant for the provider goes under %q", inputField)
 	}
 	return nil
 }

@@ -21,6 +21,7 @@ type executionView struct {
 	EndUserID      *string                `json:"end_user_id"`
 	Background     bool                   `json:"background,omitzero"`
 	ConfirmationID string                 `json:"confirmation_id,omitzero"`
+	RunID          string                 `json:"run_id,omitzero"`
 	CreatedAt      timestamp              `json:"created_at"`
 	FinishedAt     timestamp              `json:"finished_at"`
 	NextAttemptAt  timestamp              `json:"next_attempt_at,omitzero"`
@@ -54,8 +55,13 @@ func viewExecution(e *storage.Execution) executionView {
 		EndUserID: nullable(e.UserID), Background: e.Background, CreatedAt: timestamp(e.CreatedAt),
 		Attempts: len(e.Attempts), Response: e.Action.Response, Error: e.Error,
 	}
-	if e.Action.Input != nil {
+	if e.NeedsApproval() {
 		view.ConfirmationID = e.ConfirmationID()
+	}
+	if e.IsRun() {
+		if view.RunID = e.RunID(); e.Run.Final != "" {
+			view.Response = runAnswer(e)
+		}
 	}
 	if e.State.Open() {
 		view.Attempts, view.NextAttemptAt = e.Action.Begun, timestamp(e.Action.RetryAt)

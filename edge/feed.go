@@ -3,6 +3,7 @@ package edge
 import (
 	"bytes"
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/valyala/fasthttp"
@@ -46,7 +47,7 @@ func (e *Edge) readFeed(x *exchange) error {
 	}
 	subscriber, err := e.FollowFeed(x.caller.userID, after, filter)
 	if err == nil {
-		x.stream(subscriber, false)
+		x.stream(subscriber, nil)
 	}
 	return err
 }
@@ -122,9 +123,6 @@ func (e *Edge) readSurface(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	if !x.caller.capabilitiesEnabled {
-		return errSwitchedOff
-	}
 	tiles, err := e.Tiles(userID, placement)
 	if err != nil {
 		return err
@@ -133,6 +131,7 @@ func (e *Edge) readSurface(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	tiles = slices.DeleteFunc(tiles, func(t actors.Tile) bool { return e.Permit(x.caller.access(), t.Target, 0, 0) != nil })
 	return x.writeOK(surfaceView{
 		Placement: placement,
 		Snapshots: views(tiles, func(t *actors.Tile) tileView {

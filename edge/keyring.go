@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"caprun/internal/apikey"
-	"caprun/internal/fault"
 	"caprun/storage"
 )
 
@@ -33,13 +32,7 @@ func (k *keyring) find(store *storage.Store, hash apikey.Hash) (caller, error) {
 	if key == nil {
 		return caller{}, err
 	}
-	platform, err := store.Platform(key.PlatformID)
-	if fault.Is(err, fault.NotFound) {
-		return caller{}, nil
-	} else if err != nil {
-		return caller{}, err
-	}
-	known = callerWith(key, platform)
+	known = callerWith(key)
 	k.remember(hash, known, changes)
 	return known, nil
 }

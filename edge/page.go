@@ -79,8 +79,7 @@ func writeLog[Record, View any](x *exchange, log storage.Log[Record], limit int,
 // inMemory pages through records that are all at hand.
 func inMemory[Record any](all []Record) func(storage.Page) (storage.Paged[Record], error) {
 	return func(page storage.Page) (storage.Paged[Record], error) {
-		first := min(len(all), (page.Number-1)*page.Limit)
-		return storage.Paged[Record]{Records: all[first:min(len(all), first+page.Limit)], Total: len(all)}, nil
+		return storage.Paged[Record]{Records: storage.PageOf(all, page), Total: len(all)}, nil
 	}
 }
 

@@ -83,16 +83,15 @@ func (e *Edge) updatePlatform(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	var view platformView
-	if err := e.Store.Commit(storage.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
+	platform, err := e.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
 		p.Name, p.Plan = *cmp.Or(body.Name, &p.Name), *cmp.Or(body.Plan, &p.Plan)
 		p.CapabilitiesEnabled = *cmp.Or(body.CapabilitiesEnabled, &p.CapabilitiesEnabled)
-		view = viewPlatform(p)
-	})); err != nil {
+	})
+	if err != nil {
 		return err
 	}
-	e.keysChanged(view.ID)
-	return x.writeOK(view)
+	e.recheckStreams(platform.ID)
+	return x.writeOK(viewPlatform(&platform.Platform))
 }
 
 func (e *Edge) deletePlatform(x *exchange) error {

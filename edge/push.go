@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"caprun/actors"
 	"caprun/actors/fanout"
@@ -37,6 +38,9 @@ func (e *Edge) acceptPush(x *exchange) error {
 	if err := x.checkSignature(raw); err != nil {
 		return err
 	}
+	if !utf8.Valid(raw) {
+		return fault.Invalid("body", "is not valid UTF-8")
+	}
 	var body pushBody
 	if err := x.decodeWith(rawjson.Lenient, &body); err != nil {
 		return err
@@ -54,7 +58,7 @@ func (e *Edge) acceptPush(x *exchange) error {
 		body.Data = emptyObject
 	}
 	result := e.Accept(&actors.Request{
-		ID: x.requestID, Arrived: x.arrived, UserID: body.UserID, Target: target, Input: body.Data,
+		ID: x.requestID, Arrived: x.arrived, Access: actors.Access{UserID: body.UserID}, Target: target, Input: body.Data,
 		Push: &actors.Push{Event: body.Event, Action: body.Action, Timestamp: time.Time(body.Timestamp), BodyHash: apikey.HashOf(raw).String()},
 	})
 	if x.writeUsage(result.Usage); result.Failure != nil {

@@ -27,9 +27,7 @@ func (x *exchange) writeResult(result *actors.Result) error {
 	if execution != nil {
 		x.setHeader("X-Execution-Id", execution.ID)
 	}
-	if result.Replayed {
-		x.setHeader("Idempotent-Replayed", "true")
-	}
+	x.noteReplay(result.Replayed)
 	switch {
 	case result.Failure != nil:
 		return result.Failure
@@ -37,10 +35,18 @@ func (x *exchange) writeResult(result *actors.Result) error {
 		x.writeState(result)
 	case execution.State.Open():
 		return x.writeOpenAction(execution)
+	case execution.IsRun():
+		x.writeRaw(fasthttp.StatusOK, runAnswer(execution))
 	default:
 		x.writeRaw(fasthttp.StatusOK, result.Body)
 	}
 	return nil
+}
+
+func (x *exchange) noteReplay(replayed bool) {
+	if replayed {
+		x.setHeader("Idempotent-Replayed", "true")
+	}
 }
 
 func (x *exchange) writeState(result *actors.Result) {

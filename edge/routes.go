@@ -9,9 +9,11 @@ func (e *Edge) routeTable() []*route {
 	const (
 		capability = "/v1/apps/{app}/capabilities/{name}"
 		platform   = "/v1/platforms/{pid}"
+		budget     = platform + "/end-users/{id}/budget"
 	)
 	routes := []*route{
 		e.route("POST "+capability+"/execute", anyUser, e.execute).rateLimited(),
+		e.route("POST /v1/capabilities/run", anyUser, e.run),
 		e.route("POST /v1/providers/runtime/webhook", app, e.acceptPush),
 		e.route("GET "+capability+"/stream", anyUser, e.subscribe).rateLimited().streaming(),
 		e.route("GET "+capability+"/cursors/{consumer}", inference, e.getCursor),
@@ -19,6 +21,14 @@ func (e *Edge) routeTable() []*route {
 		e.route("DELETE "+capability+"/cursors/{consumer}", inference, e.deleteCursor),
 		e.route("GET /v1/apps", anyKey, e.listApps),
 		e.route("GET /v1/apps/{app}", anyKey, e.getApp),
+
+		e.route("POST /v1/capabilities/search", inference, browsing(e, browser.serveSearch)),
+		e.route("GET /v1/capabilities", anyKey, browsing(e, browser.serveShelves)),
+		e.route("GET /v1/capabilities/{slug}", anyKey, browsing(e, browser.serveProviders)),
+		e.route("GET /v1/runs", anyKey, e.listRuns),
+		e.route("GET /v1/runs/{id}", anyKey, e.getRun),
+		e.route("GET /v1/me/budget", anyUser, e.getBudget),
+		e.route("POST /mcp", inference, e.serveMCP()),
 
 		e.route("POST /v1/confirmations/{id}/approve", confirmer, e.approve),
 		e.route("POST /v1/confirmations/{id}/deny", confirmer, e.deny),
@@ -48,7 +58,19 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET "+platform+"/api-keys", platformOwner, e.listKeys),
 		e.route("GET "+platform+"/api-keys/{id}", platformOwner, e.getKey),
 		e.route("DELETE "+platform+"/api-keys/{id}", platformOwner, e.revokeKey),
+		e.route("GET "+platform+"/policy", platformOwner, e.getPolicy),
+		e.route("PUT "+platform+"/policy", platformOwner, e.putPolicy),
+		e.route("GET "+platform+"/wallet", platformOwner, e.getWallet),
+		e.route("POST "+platform+"/wallet/topup", admin, e.topUpWallet),
+		e.route("GET "+platform+"/wallet/transactions", platformOwner, e.listTransactions),
+		e.route("GET "+platform+"/wallet/holds", platformOwner, e.listHolds),
+		e.route("GET "+budget, platformOwner, e.getBudget),
+		e.route("POST "+budget, platformOwner, e.setBudget),
+		e.route("PATCH "+budget, platformOwner, e.setBudget),
+		e.route("POST "+budget+"/topup", platformOwner, e.topUpBudget),
+		e.route("GET "+budget+"/transactions", platformOwner, e.listTransactions),
 
+		e.route("GET /v1/admin/apps/{app}/earnings", admin, e.getEarnings),
 		e.route("POST "+applyPath, admin, e.applyManifest),
 		e.route("DELETE /v1/admin/apps/{app}", admin, e.deleteApp),
 		e.route("POST /v1/admin/platforms", admin, e.createPlatform),

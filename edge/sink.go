@@ -17,15 +17,13 @@ import (
 	"caprun/actors/fanout"
 	"caprun/edge/socket"
 	"caprun/internal/apikey"
+	"caprun/internal/manifest"
 )
 
 // closeGrace is how long a shutdown lets subscribers read why their streams ended.
 const closeGrace = time.Second
 
-var (
-	keyEnded    = fanout.Reason{Name: "key_ended", Message: "the key was revoked or has expired"}
-	switchedOff = fanout.Failed(errSwitchedOff)
-)
+var keyEnded = fanout.Reason{Name: "key_ended", Message: "the key was revoked or has expired"}
 
 // sink is a parked connection: it has no goroutine and no buffer until something is written to it.
 type sink struct {
@@ -38,10 +36,10 @@ type sink struct {
 	watched int32
 
 	keyHash apikey.Hash
-	// ofCapability is false for the feed, which goes on while a platform's capabilities are off.
-	ofCapability bool
-	owners       [3]string // the key, its user and its platform
-	expiry       clockwork.Timer
+	// target is nil for the feed.
+	target *manifest.Target
+	owners [3]string // the key, its user and its platform
+	expiry clockwork.Timer
 }
 
 // sinks holds the open ones, for a revocation or a shutdown to find.
@@ -58,11 +56,11 @@ func (s *sinks) all() []*sink {
 }
 
 // stream answers with an event stream, and hands the connection to the subscriber.
-func (x *exchange) stream(subscriber *fanout.Subscriber, ofCapability bool) {
+func (x *exchange) stream(subscriber *fanout.Subscriber, target *manifest.Target) {
 	ctx, c := x.ctx, &x.caller
 	s := &sink{
 		edge: x.edge, conn: ctx.Conn().(*connection), subscriber: subscriber, chunked: ctx.Request.Header.IsHTTP11(),
-		keyHash: x.keyHash, ofCapability: ofCapability, owners: [3]string{c.keyID, c.userID, c.platformID},
+		keyHash: x.keyHash, target: target, owners: [3]string{c.keyID, c.userID, c.platformID},
 	}
 	x.setHeader(fasthttp.HeaderCacheControl, "no-cache, no-transform")
 	x.setHeader("X-Accel-Buffering", "no")
@@ -122,14 +120,21 @@ func (s *sink) recheck() {
 		s.subscriber.End(actors.ShuttingDown)
 	case err != nil || current.keyID == "":
 		s.subscriber.End(keyEnded)
-	case s.ofCapability && !current.capabilitiesEnabled:
-		s.subscriber.End(switchedOff)
+	case s.target != nil:
+		if refusal := s.edge.Permit(current.access(), s.target, 0, 0); refusal != nil {
+			s.subscriber.End(fanout.Failed(refusal))
+		}
 	}
 }
 
-// keysChanged follows a write that changed or removed a key, a user or a platform.
+// keysChanged follows a write that removed a key, a user or a platform.
 func (e *Edge) keysChanged(id string) {
 	e.keyring.forget(id)
+	e.recheckStreams(id)
+}
+
+// recheckStreams ends those of a key, a user or a platform that are no longer allowed.
+func (e *Edge) recheckStreams(id string) {
 	for _, s := range e.sinks.all() {
 		if slices.Contains(s.owners[:], id) {
 			s.recheck()

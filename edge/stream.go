@@ -33,7 +33,7 @@ func (e *Edge) subscribe(x *exchange) error {
 	if x.writeUsage(result.Usage); result.Failure != nil {
 		return x.writeResult(&result)
 	}
-	x.stream(subscriber, true)
+	x.stream(subscriber, target)
 	return nil
 }
 

@@ -22,25 +22,19 @@ func (s *Store) Account(userID string) (Account, error) {
 		if user != nil {
 			account.PlatformID = user.PlatformID
 		}
-		var installsErr, pollsErr, feedErr error
+		var installsErr, pollsErr, feedErr, actionsErr error
 		account.FeedHead, feedErr = v.feedHead(userID)
 		account.Installs, installsErr = installs.all(v, userID)
 		account.Polls, pollsErr = polls.all(v, userID)
-		actionsErr := openActions.each(v, openActions.under(userID), func(id string) error {
-			action, err := executions.get(v, id)
-			if action != nil {
-				account.OpenActions = append(account.OpenActions, *action)
-			}
-			return err
-		})
+		account.OpenActions, actionsErr = v.openAmong(s.books.openIDs(userID, func(openState) bool { return true }))
 		return account, errors.Join(err, installsErr, pollsErr, feedErr, actionsErr)
 	})
 }
 
-// OwnersWithWork lists the users, capabilities and webhook endpoints that have something to do without being asked.
+// OwnersWithWork lists the users, capabilities and webhook endpoints that have polls or deliveries to make.
 func (s *Store) OwnersWithWork() ([]string, error) {
 	return read(s, func(v view) (owners []string, err error) {
-		for _, work := range []keyspace{openActions.keyspace, polls.keyspace, outbox.keyspace} {
+		for _, work := range []keyspace{polls.keyspace, outbox.keyspace} {
 			more, err := work.firstParts(v)
 			if err != nil {
 				return nil, err

@@ -1,11 +1,11 @@
 package storage
 
 import (
-	"cmp"
 	"strings"
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/ledger"
 	"caprun/internal/rawjson"
 )
 
@@ -26,7 +26,8 @@ type Action struct {
 	KeyHash     string `json:"key_hash,omitzero"`
 	Fingerprint string `json:"fingerprint,omitzero"`
 
-	ConfirmBy time.Time `json:"confirm_by"`
+	// ConfirmBy is zero for a call that needs no approval.
+	ConfirmBy time.Time `json:"confirm_by,omitzero"`
 	// DecidedBy is the id of the key that approved or denied it.
 	DecidedBy string `json:"decided_by,omitzero"`
 
@@ -36,6 +37,9 @@ type Action struct {
 
 	Response rawjson.Value `json:"response,omitzero"`
 }
+
+// NeedsApproval reports whether the execution has a confirmation.
+func (e *Execution) NeedsApproval() bool { return !e.Action.ConfirmBy.IsZero() }
 
 // ConfirmationID names the execution to whoever approves it.
 func (e *Execution) ConfirmationID() string {
@@ -48,8 +52,8 @@ func (e *Execution) ProviderKey() string {
 	return providerKeyPrefix + strings.TrimPrefix(e.ID, ExecutionPrefix)
 }
 
-// BeginAction stores a new action and claims its idempotency key.
-func BeginAction(e Execution) Op {
+// BeginAction stores a new action or run, and claims its idempotency key. If it needs no approval, its price is held.
+func BeginAction(e *Execution, now time.Time) Op {
 	return func(tx *tx) error {
 		if e.Action.KeyHash != "" {
 			if taken, err := tx.has(idempotency.key(e.UserID, e.Action.KeyHash)); err != nil {
@@ -59,49 +63,52 @@ func BeginAction(e Execution) Op {
 			}
 			idempotency.put(tx, &e.ID, e.UserID, e.Action.KeyHash)
 		}
-		tx.addExecution(&e)
-		openActions.add(tx, e.UserID, e.ID)
-		if e.State == AwaitingConfirmation {
-			return tx.setAwaiting(&e, awaitingOf.add)
-		}
-		return nil
+		return tx.keepOpen(e, ledger.Hold{}, now)
 	}
 }
 
-// AdvanceAction replaces an action that is still in the state from, so that it is decided once and ends once.
-func AdvanceAction(e Execution, from ExecutionState) Op {
+// AdvanceAction replaces one that is still in the state from, so that it is decided once and ends once. A run's
+// price is held when it is approved, and settled when it ends.
+func AdvanceAction(e *Execution, from ExecutionState, now time.Time, settled *Settled) Op {
 	return func(tx *tx) error {
-		if stored, err := executions.get(tx.view, e.ID); err != nil {
-			return err
-		} else if stored == nil || stored.State != from {
+		stored, open := tx.open[e.UserID][e.ID]
+		switch {
+		case !open || stored.state != from:
 			return fault.New(fault.Conflict, "execution %s is no longer %s", e.ID, from)
+		case e.State.Open():
+			return tx.keepOpen(e, stored.hold, now)
 		}
-		executions.put(tx, &e, e.ID)
-		if !e.State.Open() {
-			tx.closeAction(&e)
+		tx.closeAction(e)
+		if !e.IsRun() {
+			return nil
 		}
-		if from == AwaitingConfirmation {
-			return tx.setAwaiting(&e, awaitingOf.remove)
-		}
-		return nil
+		return tx.settle(e, stored.hold, settled)
 	}
 }
 
-func (t *tx) setAwaiting(e *Execution, change func(tx *tx, owner, id string) error) error {
-	return cmp.Or(change(t, e.UserID, e.ID), change(t, e.PlatformID, e.ID), change(t, everyone, e.ID))
+func (t *tx) keepOpen(e *Execution, hold ledger.Hold, now time.Time) (err error) {
+	if e.State == Pending && hold.Amount == 0 {
+		if hold, err = t.placeHold(e, now); err != nil {
+			return err
+		}
+	}
+	openExecutions.put(t, &openRecord{e, hold}, e.ID)
+	t.noteState(e, hold)
+	return nil
 }
 
 func (t *tx) closeAction(e *Execution) {
-	openActions.remove(t, e.UserID, e.ID)
+	openExecutions.delete(t, e.ID)
+	t.noteState(e, ledger.Hold{})
 	class := agingExecutions
 	if e.State == Denied || e.State == Expired {
 		class = agingConfirmations
 	}
 	if e.Action.KeyHash != "" {
 		class += keyed
-		t.age(agingIdempotency, e.FinishedAt(), e.ID, idempotency.key(e.UserID, e.Action.KeyHash))
+		t.age(agingIdempotency, e.FinishedAt(), idempotency.key(e.UserID, e.Action.KeyHash))
 	}
-	t.ageExecution(class, e)
+	t.keepExecution(class, e, !e.IsRun())
 }
 
 // ActionByKey returns the execution that the user's idempotency key belongs to, or nil.
@@ -111,7 +118,7 @@ func (s *Store) ActionByKey(userID, keyHash string) (*Execution, error) {
 		if id == nil {
 			return nil, err
 		}
-		return executions.get(v, *id)
+		return v.execution(*id)
 	})
 }
 
@@ -122,13 +129,8 @@ func (s *Store) ActionByConfirmation(id string) (*Execution, error) {
 		return nil, nil
 	}
 	e, err := s.Execution(ExecutionPrefix + suffix)
-	if e == nil || e.Action.Input == nil {
+	if e == nil || !e.NeedsApproval() {
 		return nil, err
 	}
 	return e, nil
-}
-
-// AwaitingActions lists what waits for the approval of a platform or a user, or of anyone if the owner is empty.
-func (s *Store) AwaitingActions(ownerID string, page Page) (Paged[Execution], error) {
-	return read(s, func(v view) (Paged[Execution], error) { return pageOf(v, awaitingOf, ownerID, page, executions) })
 }

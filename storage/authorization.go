@@ -21,7 +21,7 @@ func BeginAuthorization(state string, flow Authorization) Op {
 	hash := apikey.HashOf([]byte(state)).String()
 	return func(tx *tx) error {
 		authorizations.put(tx, &flow, hash)
-		tx.age(agingExpired, flow.ExpiresAt, hash, authorizations.key(hash))
+		tx.age(agingExpired, flow.ExpiresAt, authorizations.key(hash))
 		return nil
 	}
 }

@@ -2,6 +2,8 @@ package storage
 
 import (
 	"errors"
+	"fmt"
+	"runtime"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -11,6 +13,7 @@ import (
 
 const (
 	maxQueuedWrites = 100_000
+	maxGatherTurns  = 4
 	maxBatchBytes   = 4 << 20
 )
 
@@ -27,8 +30,8 @@ type Op func(*tx) error
 // Nothing here recovers from a panic: Pebble panics with its commit lock held, and a process that went on
 // would hang on every later write while it looked alive.
 type committer struct {
-	db     *pebble.DB
-	sealer sealer
+	db *pebble.DB
+	tx tx
 
 	mu       sync.Mutex
 	queued   sync.Cond
@@ -48,8 +51,8 @@ type write struct {
 	err  error
 }
 
-func startCommitter(db *pebble.DB, sealer sealer) *committer {
-	c := &committer{db: db, sealer: sealer, committed: make(chan []write, 64)}
+func startCommitter(db *pebble.DB, sealer sealer, books *books) *committer {
+	c := &committer{db: db, tx: tx{view: view{sealer: sealer, staged: new(changes)}, books: books}, committed: make(chan []write, 64)}
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
 	c.running.Go(func() {
@@ -92,6 +95,14 @@ func (c *committer) run() {
 		for len(c.queue) == 0 && !c.stopping {
 			c.queued.Wait()
 		}
+		// The first write wakes this goroutine ahead of all others that are ready. On one processor every batch would
+		// then hold one write, so they go first, for as long as they add to it.
+		for gathered, turns := 0, 0; len(c.queue) > gathered && turns < maxGatherTurns; turns++ {
+			gathered = len(c.queue)
+			c.mu.Unlock()
+			runtime.Gosched()
+			c.mu.Lock()
+		}
 		writes := c.queue
 		c.queue = nil
 		c.mu.Unlock()
@@ -109,17 +120,19 @@ func (c *committer) run() {
 // commitBatch commits as many of the writes as fit in one batch, and returns how many.
 func (c *committer) commitBatch(writes []write) (taken int) {
 	batch := c.db.NewIndexedBatch()
-	t := &tx{view: view{reader: batch, sealer: c.sealer, staged: map[string][]byte{}}}
+	t := &c.tx
+	t.reader = batch
 	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
 		writes[taken].err = t.apply(batch, writes[taken].ops)
 	}
+	t.finish(batch)
 	c.syncing.Lock()
 	err := errors.Join(batch.Commit(pebble.Sync), batch.Close())
 	c.syncing.Unlock()
 	if err != nil {
-		for i := range taken {
-			writes[i].err = err
-		}
+		// Pebble exits by itself when the disk fails. If it ever returns instead, the books in memory are ahead of
+		// the store, and only a new start can bring them back.
+		panic(fmt.Errorf("commit: %w", err))
 	}
 	return taken
 }

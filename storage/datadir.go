@@ -34,9 +34,12 @@ func (d dataDir) join(name string) string { return d.fs.PathJoin(d.path, name) }
 
 // prepare checks the format of a directory in use, and makes one that is not. The format is a plain file
 // because merely opening Pebble writes to it.
-func (d dataDir) prepare() (initialised bool, err error) {
+func (d dataDir) prepare(mustExist bool) (initialised bool, err error) {
 	text, err := d.read(formatFile)
 	if errors.Is(err, fs.ErrNotExist) {
+		if mustExist {
+			return false, fmt.Errorf("%s is not a caprun data directory", d.path)
+		}
 		return false, d.create()
 	} else if err != nil {
 		return false, fmt.Errorf("read the data directory: %w", err)

@@ -57,7 +57,7 @@ func AppendEvent(userID string, event *Event) Op {
 			keys = append(keys, placed.key(userID, placement, seq))
 			tx.set(keys[len(keys)-1], []byte{})
 		}
-		tx.age(agingEvents, event.CreatedAt, userID+seq, keys...)
+		tx.age(agingEvents, event.CreatedAt, keys...)
 		return nil
 	}
 }
@@ -144,7 +144,7 @@ func AcceptPush(userID, bodyHash string, event *Event, receipt *Receipt) Op {
 		if event.Timestamp.After(since) {
 			since = event.Timestamp
 		}
-		tx.age(agingExpired, since.Add(RepeatWindow), event.App+bodyHash, receipts.key(event.App, bodyHash))
+		tx.age(agingExpired, since.Add(RepeatWindow), receipts.key(event.App, bodyHash))
 		return nil
 	}
 }

@@ -2,9 +2,11 @@ package storage
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/ids"
 	"caprun/internal/manifest"
 )
 
@@ -63,6 +65,7 @@ type Execution struct {
 	Error     *fault.Error  `json:"error,omitzero"`
 
 	Action Action `json:"action,omitzero"`
+	Run    Run    `json:"run,omitzero"`
 }
 
 // Attempt is one try at the provider.
@@ -72,6 +75,8 @@ type Attempt struct {
 	// Status is the provider's HTTP status, or zero if it gave none.
 	Status int          `json:"status,omitzero"`
 	Error  *fault.Error `json:"error,omitzero"`
+	// Unanswered says that the provider may have got the request, and nothing is known of what it did.
+	Unanswered bool `json:"unanswered,omitzero"`
 }
 
 // Reach ends every phase before the given one that has not ended yet.
@@ -101,33 +106,35 @@ func (e *Execution) FinishedAt() time.Time {
 // SaveFailure keeps the trace of a read that failed, or of an action that was never accepted.
 func SaveFailure(e Execution) Op {
 	return func(tx *tx) error {
-		tx.addExecution(&e)
-		tx.ageExecution(agingExecutions, &e)
+		tx.keepExecution(agingExecutions, &e, true)
 		return nil
 	}
 }
 
-func (t *tx) addExecution(e *Execution) {
+// keepExecution stores one that has ended, until its class's retention has passed.
+func (t *tx) keepExecution(class string, e *Execution, indexed bool) {
 	executions.put(t, e, e.ID)
-	for _, key := range e.indexKeys() {
-		t.set(key, []byte{})
+	t.age(class, e.FinishedAt(), executions.key(e.ID))
+	if indexed && e.UserID != "" {
+		executionsOf.add(t, e.PlatformID, e.ID)
+		executionsOf.add(t, e.UserID, e.ID)
+		t.age(class, e.FinishedAt(), executionsOf.key(e.PlatformID, e.ID), executionsOf.key(e.UserID, e.ID))
 	}
-}
-
-func (t *tx) ageExecution(class string, e *Execution) {
-	t.age(class, e.FinishedAt(), e.ID, append(e.indexKeys(), executions.key(e.ID))...)
-}
-
-func (e *Execution) indexKeys() [][]byte {
-	if e.UserID == "" {
-		return nil
-	}
-	return [][]byte{executionsOf.key(e.PlatformID, e.ID), executionsOf.key(e.UserID, e.ID)}
 }
 
 // Execution returns nil if there is none with the id.
 func (s *Store) Execution(id string) (*Execution, error) {
-	return read(s, func(v view) (*Execution, error) { return executions.get(v, id) })
+	return read(s, func(v view) (*Execution, error) { return v.execution(id) })
+}
+
+// execution looks among the open ones first, so that it cannot miss one that is ending meanwhile.
+func (v view) execution(id string) (*Execution, error) {
+	if open, err := openExecutions.get(v, id); err != nil {
+		return nil, err
+	} else if open != nil {
+		return open.Execution, nil
+	}
+	return executions.get(v, id)
 }
 
 // ExecutionQuery selects executions, newest first. An empty field selects all.
@@ -152,17 +159,47 @@ func allows[Text ~string](filter, value Text) bool { return filter == "" || filt
 
 // Executions reads one page of the stored ones.
 func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
-	return read(s, func(v view) (Log[Execution], error) {
-		rows := executions.under()
-		if owner := cmp.Or(query.UserID, query.PlatformID); owner != "" {
-			rows = executionsOf.under(owner)
-		}
-		return newestFirst(v, rows.before(query.Before), query.Limit, func(id string) (*Execution, error) {
-			e, err := executions.get(v, id)
-			if e == nil || !query.Matches(e) {
-				return nil, err
-			}
-			return e, nil
-		})
+	openIDs := s.books.openIDs(query.UserID, func(open openState) bool {
+		return allows(query.PlatformID, open.platformID) && allows(query.State, open.state) && (query.Before == "" || open.id < query.Before)
 	})
+	return read(s, func(v view) (Log[Execution], error) {
+		var open Log[Execution]
+		if len(openIDs) > query.Limit {
+			openIDs = openIDs[len(openIDs)-query.Limit:]
+			open.Next = openIDs[0]
+		}
+		found, err := v.openAmong(openIDs)
+		open.Records = slices.DeleteFunc(found, func(e Execution) bool { return !query.Matches(&e) })
+		logs := []Log[Execution]{open}
+		for _, rows := range query.sources() {
+			ended, scanErr := newestFirst(v, rows, query.Limit, func(id string) (*Execution, error) {
+				e, err := executions.get(v, ExecutionPrefix+ids.Suffix(id))
+				if e == nil || !query.Matches(e) {
+					return nil, err
+				}
+				return e, nil
+			})
+			if ended.Next != "" {
+				ended.Next = ExecutionPrefix + ids.Suffix(ended.Next)
+			}
+			logs, err = append(logs, ended), cmp.Or(err, scanErr)
+		}
+		return MergeLogs(query.Limit, ExecutionID, logs...), err
+	})
+}
+
+// ExecutionID orders executions in a log.
+func ExecutionID(e *Execution) string { return e.ID }
+
+// sources are the rows that name the ended executions of the query's owner.
+func (q *ExecutionQuery) sources() []span {
+	switch {
+	case q.State.Open():
+		return nil
+	case q.UserID != "":
+		return []span{executionsOf.under(q.UserID).before(q.Before), entriesOf.under(q.UserID).before(ids.Suffix(q.Before))}
+	case q.PlatformID != "":
+		return []span{executionsOf.under(q.PlatformID).before(q.Before), entries.under(q.PlatformID).before(ids.Suffix(q.Before))}
+	}
+	return []span{executions.under().before(q.Before)}
 }

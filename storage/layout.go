@@ -1,6 +1,10 @@
 package storage
 
-import "caprun/internal/manifest"
+import (
+	"caprun/internal/ledger"
+	"caprun/internal/manifest"
+	"caprun/internal/money"
+)
 
 // This is the whole key layout; each comment gives the parts of the key. These names and the records' JSON tags are
 // the stored format: add to them freely, but any other change needs a new Format and a migration.
@@ -30,11 +34,12 @@ var (
 	cursors    = table[Cursor]{keyspace: "cursor", sealed: true}   // user, app/capability, consumer
 	polls      = table[Poll]{keyspace: "poll", sealed: true}       // user or app/capability, id
 
-	executions   = table[Execution]{keyspace: "execution", sealed: true} // id
-	executionsOf = index{"executions-of"}                                // platform or user, execution
-	openActions  = index{"open-actions"}                                 // user, execution
-	awaitingOf   = list{index{"awaiting-of"}}                            // platform, user or everyone, execution
-	idempotency  = table[string]{keyspace: "idempotency"}                // user, hash of the key
+	// An execution is in one table or the other. Once it has ended it is indexed, unless it is a run: every row
+	// counts on that path, and the ledger lists those already.
+	openExecutions = table[openRecord]{keyspace: "open", sealed: true}     // id
+	executions     = table[Execution]{keyspace: "execution", sealed: true} // id
+	executionsOf   = index{"executions-of"}                                // platform or user, execution
+	idempotency    = table[string]{keyspace: "idempotency"}                // user, hash of the key
 
 	authorizations = table[Authorization]{keyspace: "authorization", sealed: true} // hash of the state
 
@@ -46,6 +51,15 @@ var (
 	endpoints  = table[Endpoint]{keyspace: "endpoint", sealed: true} // owner, id
 	deliveries = table[Delivery]{keyspace: "delivery", sealed: true} // endpoint, id
 	outbox     = index{"outbox"}                                     // endpoint, due time, delivery
+
+	entries    = table[Entry]{keyspace: "ledger"}          // platform, id
+	entriesOf  = index{"ledger-of"}                        // user, id
+	unresolved = index{"unresolved"}                       // platform, id
+	wallets    = table[ledger.Wallet]{keyspace: "wallet"}  // platform
+	budgets    = table[ledger.Budget]{keyspace: "budget"}  // user
+	earnings   = table[money.Micros]{keyspace: "earnings"} // app
+	topUps     = table[topUpReceipt]{keyspace: "top-up"}   // platform, user or none, hash of the key
+	prices     = table[ObservedPrices]{keyspace: "prices"} // app/capability
 
 	aging = table[[][]byte]{keyspace: "aging"} // class, time, id
 )

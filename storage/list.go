@@ -1,5 +1,10 @@
 package storage
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Page selects part of a list. Number starts at 1.
 type Page struct{ Number, Limit int }
 
@@ -87,4 +92,25 @@ func newestFirst[Record any](v view, rows span, limit int, load func(id string) 
 		return err
 	})
 	return log, err
+}
+
+// MergeLogs makes one page of several. It ends where the first of them that has more does, since what is older than
+// that belongs to a later page.
+func MergeLogs[Record any](limit int, id func(*Record) string, logs ...Log[Record]) (merged Log[Record]) {
+	for _, log := range logs {
+		merged.Records, merged.Next = append(merged.Records, log.Records...), max(merged.Next, log.Next)
+	}
+	merged.Records = slices.DeleteFunc(merged.Records, func(r Record) bool { return id(&r) < merged.Next })
+	slices.SortStableFunc(merged.Records, func(a, b Record) int { return cmp.Compare(id(&b), id(&a)) })
+	merged.Records = slices.CompactFunc(merged.Records, func(a, b Record) bool { return id(&a) == id(&b) })
+	if len(merged.Records) > limit {
+		merged.Records, merged.Next = merged.Records[:limit], id(&merged.Records[limit-1])
+	}
+	return merged
+}
+
+// PageOf cuts a page from records that are all at hand.
+func PageOf[Record any](all []Record, page Page) []Record {
+	first := min(len(all), (page.Number-1)*page.Limit)
+	return all[first:min(len(all), first+page.Limit)]
 }

@@ -5,15 +5,17 @@ import (
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/policy"
 )
 
 // Platform is a tenant.
 type Platform struct {
-	ID                  string    `json:"id"`
-	Name                string    `json:"name"`
-	Plan                string    `json:"plan"`
-	CapabilitiesEnabled bool      `json:"capabilities_enabled"`
-	CreatedAt           time.Time `json:"created_at"`
+	ID                  string        `json:"id"`
+	Name                string        `json:"name"`
+	Plan                string        `json:"plan"`
+	CapabilitiesEnabled bool          `json:"capabilities_enabled"`
+	Policy              policy.Policy `json:"policy,omitzero"`
+	CreatedAt           time.Time     `json:"created_at"`
 }
 
 // CreatePlatform adds a platform.

@@ -1,9 +1,14 @@
 package storage
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
+
+	"caprun/internal/ids"
 )
 
 // Retention is how long each kind of record is kept once it is finished.
@@ -30,9 +35,34 @@ const (
 
 const maxDeletedPerWrite = 256
 
-// age notes that the keys are to be deleted together once their class's retention has passed.
-func (t *tx) age(class string, since time.Time, id string, keys ...[]byte) {
-	aging.put(t, &keys, class, sortableTime(since), id)
+type agedKey struct {
+	class string
+	since time.Time
+	key   []byte
+}
+
+// age notes that the keys are to be deleted once their class's retention has passed.
+func (t *tx) age(class string, since time.Time, keys ...[]byte) {
+	for _, key := range keys {
+		t.aged = append(t.aged, agedKey{class, since, key})
+	}
+}
+
+// saveAged writes one row for all of a batch's keys that have the same class and second.
+func (t *tx) saveAged() {
+	order := func(a, b agedKey) int {
+		return cmp.Or(cmp.Compare(a.class, b.class), cmp.Compare(a.since.Unix(), b.since.Unix()))
+	}
+	slices.SortStableFunc(t.aged, order)
+	for rest := t.aged; len(rest) > 0; {
+		first, keys := rest[0], [][]byte(nil)
+		for ; len(rest) > 0 && order(first, rest[0]) == 0; rest = rest[1:] {
+			keys = append(keys, rest[0].key)
+		}
+		aging.put(t, &keys, first.class, sortableTime(first.since.Truncate(time.Second).Add(time.Second)), ids.Random(""))
+	}
+	clear(t.aged)
+	t.aged = t.aged[:0]
 }
 
 func sortableTime(t time.Time) string { return fmt.Sprintf("%016x", max(0, t.UnixMicro())) }
@@ -68,7 +98,7 @@ func (s *Store) Sweep(ctx context.Context, now time.Time, retention Retention) e
 func (t *tx) sweep(due *span) (more bool, err error) {
 	swept := 0
 	err = t.scan(*due, func(row, value []byte) error {
-		if more = swept == maxDeletedPerWrite; more {
+		if more = swept >= maxDeletedPerWrite; more {
 			due.lower = append([]byte(nil), row...)
 			return errStop
 		}
@@ -76,10 +106,10 @@ func (t *tx) sweep(due *span) (more bool, err error) {
 		if err != nil {
 			return err
 		}
-		for _, key := range append(*keys, row) {
+		for _, key := range append(*keys, bytes.Clone(row)) {
 			t.delete(key)
 		}
-		swept++
+		swept += len(*keys)
 		return nil
 	})
 	return more, err

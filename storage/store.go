@@ -30,6 +30,8 @@ type Options struct {
 	// EncryptionKey seals secrets and payloads. When it is empty, the key is a file in Dir that the first start makes.
 	EncryptionKey string
 	Log           *slog.Logger
+	// MustExist keeps a mistyped path from becoming a new, empty store.
+	MustExist bool
 	// FS replaces the disk in power-loss tests.
 	FS vfs.FS
 }
@@ -39,6 +41,7 @@ type Store struct {
 	dir    dataDir
 	db     *pebble.DB
 	sealer sealer
+	books  *books
 	*committer
 
 	// open is held for reading during a read, because Pebble panics when used after Close.
@@ -52,7 +55,7 @@ func Open(options Options) (*Store, error) {
 	if dir.fs == nil {
 		dir.fs = vfs.Default
 	}
-	initialised, err := dir.prepare()
+	initialised, err := dir.prepare(options.MustExist)
 	if err != nil {
 		return nil, err
 	}
@@ -61,10 +64,13 @@ func Open(options Options) (*Store, error) {
 		return nil, err
 	}
 	store := &Store{dir: dir, db: db}
-	if err := store.unlock(options.EncryptionKey, initialised); err != nil {
+	if err = store.unlock(options.EncryptionKey, initialised); err == nil {
+		store.books, err = loadBooks(view{reader: db, sealer: store.sealer})
+	}
+	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	store.committer = startCommitter(db, store.sealer)
+	store.committer = startCommitter(db, store.sealer, store.books)
 	return store, nil
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"caprun/internal/fault"
+	"caprun/internal/ids"
 	"caprun/internal/manifest"
 )
 
@@ -154,7 +155,7 @@ func TestSweepGoesOnPastOneWrite(t *testing.T) {
 	store, now := open(t, vfs.NewMem()), time.Now()
 	var failures []Op
 	for i := range 3*maxDeletedPerWrite + 1 {
-		failures = append(failures, SaveFailure(Execution{ID: fmt.Sprint(i), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
+		failures = append(failures, SaveFailure(Execution{ID: ids.New(ExecutionPrefix, now), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
 	}
 	require.NoError(t, store.Commit(failures...))
 	require.NoError(t, store.Sweep(t.Context(), now, Retention{Executions: time.Minute}))

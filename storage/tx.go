@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 
@@ -11,47 +12,102 @@ import (
 type view struct {
 	reader pebble.Reader
 	sealer sealer
-	// staged holds the changes of the write in progress, with nil for a deletion. Lookups see them; scans do not.
-	staged map[string][]byte
+	// staged is nil outside a write. Lookups see its changes; scans do not.
+	staged *changes
 }
 
-// tx is the view of one write. Its changes join the batch only if all of its operations succeed.
-type tx struct {
-	view
-	deletedRanges []span
+// changes are those of the write in progress, in order. A nil value is a deletion.
+type changes struct {
+	rows []row
+	// latest finds a key's last row. It is made only for a write so large that a search would be slow.
+	latest map[string]int
 }
 
-func (t *tx) apply(batch *pebble.Batch, ops []Op) error {
-	clear(t.staged)
-	t.deletedRanges = nil
-	for _, op := range ops {
-		if err := op(t); err != nil {
-			return err
+type row struct{ key, value []byte }
+
+const maxSearchedRows = 32
+
+func (c *changes) find(key []byte) (value []byte, changed bool) {
+	if c == nil {
+		return nil, false
+	}
+	if len(c.rows) > maxSearchedRows && c.latest == nil {
+		c.latest = make(map[string]int, len(c.rows))
+		for i, r := range c.rows {
+			c.latest[string(r.key)] = i
 		}
 	}
-	for key, value := range t.staged {
-		// Adding to a batch fails only when the batch is corrupt, which its commit reports too.
-		if value == nil {
-			_ = batch.Delete([]byte(key), nil)
+	if c.latest != nil {
+		at, changed := c.latest[string(key)]
+		return c.rows[at].value, changed
+	}
+	for _, r := range slices.Backward(c.rows) {
+		if bytes.Equal(r.key, key) {
+			return r.value, true
+		}
+	}
+	return nil, false
+}
+
+// tx is the committer's view. A write's changes join the batch only if all of its operations succeed.
+type tx struct {
+	view
+	*books
+	deletedRanges []span
+	// aged holds the keys that the batch has noted for retention.
+	aged []agedKey
+}
+
+func (t *tx) apply(batch *pebble.Batch, ops []Op) (err error) {
+	agedBefore := len(t.aged)
+	for i := 0; i < len(ops) && err == nil; i++ {
+		err = ops[i](t)
+	}
+	if t.endWrite(err != nil); err != nil {
+		t.staged.rows, t.deletedRanges, t.aged = t.staged.rows[:0], nil, t.aged[:agedBefore]
+	}
+	t.flush(batch)
+	return err
+}
+
+// flush ignores errors: adding to a batch fails only when the batch is corrupt, which its commit reports too.
+func (t *tx) flush(batch *pebble.Batch) {
+	for _, r := range t.staged.rows {
+		if r.value == nil {
+			_ = batch.Delete(r.key, nil)
 		} else {
-			_ = batch.Set([]byte(key), value, nil)
+			_ = batch.Set(r.key, r.value, nil)
 		}
 	}
 	for _, s := range t.deletedRanges {
 		_ = batch.DeleteRange(s.lower, s.upper, nil)
 	}
-	return nil
+	clear(t.staged.rows)
+	t.staged.rows, t.staged.latest, t.deletedRanges = t.staged.rows[:0], nil, nil
+}
+
+// finish adds what is written once for a whole batch.
+func (t *tx) finish(batch *pebble.Batch) {
+	t.endBatch(t)
+	t.saveAged()
+	t.flush(batch)
 }
 
 // deleteRange is for more rows than one write could list. It takes effect after the write's other changes.
 func (t *tx) deleteRange(s span) { t.deletedRanges = append(t.deletedRanges, s) }
 
-func (t *tx) set(key, value []byte) { t.staged[string(key)] = value }
-func (t *tx) delete(key []byte)     { t.staged[string(key)] = nil }
+func (t *tx) delete(key []byte) { t.set(key, nil) }
+
+func (t *tx) set(key, value []byte) {
+	if t.staged.latest != nil {
+		t.staged.latest[string(key)] = len(t.staged.rows)
+	}
+	t.staged.rows = append(t.staged.rows, row{key, value})
+}
 
 // lookup calls use with the value under the key, if there is one. The value is valid only during the call.
 func (v view) lookup(key []byte, use func(value []byte) error) error {
-	if value, changed := v.staged[string(key)]; changed {
+	if value, changed := v.staged.find(key); changed {
 		if value == nil {
 			return nil
 		}
@@ -117,7 +173,7 @@ func (v view) count(s span) (rows int, err error) {
 
 func (t *tx) deleteAll(s span) error {
 	return t.scan(s, func(key, _ []byte) error {
-		t.delete(key)
+		t.delete(bytes.Clone(key))
 		return nil
 	})
 }

@@ -91,10 +91,13 @@ func NewDelivery(message Message, now time.Time) Delivery {
 }
 
 // Enqueue puts a message in the outbox of each endpoint that still exists. The message is made inside the
-// write, so it can tell of what earlier operations in it have decided.
+// write, so it can tell of what earlier operations in it have decided, or be left empty and not sent.
 func Enqueue(to []*Endpoint, now time.Time, compose func() Message) Op {
 	return func(tx *tx) error {
 		message := compose()
+		if message.ID == "" {
+			return nil
+		}
 		for _, endpoint := range to {
 			if err := SaveDelivery(endpoint, NewDelivery(message, now), time.Time{})(tx); err != nil {
 				return err
@@ -117,7 +120,7 @@ func SaveDelivery(endpoint *Endpoint, delivery Delivery, wasDue time.Time) Op {
 		if delivery.State == Pending {
 			tx.set(outbox.key(endpoint.ID, sortableTime(delivery.DueAt), delivery.ID), []byte{})
 		} else {
-			tx.age(agingEvents, delivery.DueAt, delivery.ID, deliveries.key(endpoint.ID, delivery.ID))
+			tx.age(agingEvents, delivery.DueAt, deliveries.key(endpoint.ID, delivery.ID))
 		}
 		return nil
 	}

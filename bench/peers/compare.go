@@ -19,8 +19,9 @@ import (
 
 // comparison is one of caprun's paths, and then the peers that it is held against.
 type comparison struct {
-	name    string
-	entries []entry
+	name        string
+	connections int
+	entries     []entry
 }
 
 type entry struct {
@@ -34,12 +35,12 @@ func (l *lab) compareState(ctx context.Context, table io.Writer) error {
 	for i := range fixed {
 		fixed[i].path, fixed[i].echo = provider.FixedPath, `"status":"ok"`
 	}
-	return l.compare(ctx, comparison{"state", []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}}, table)
+	return l.compare(ctx, comparison{"state", l.Connections, []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}}, table)
 }
 
 func (l *lab) compareHistory(ctx context.Context, table io.Writer) error {
 	history := l.requests(bench.HistoryRead)
-	return l.compare(ctx, comparison{"history", []entry{{l.caprun, history}, {l.nginx, history}}}, table)
+	return l.compare(ctx, comparison{"history", l.Connections, []entry{{l.caprun, history}, {l.nginx, history}}}, table)
 }
 
 func (l *lab) requests(read bench.Read) (requests []request) {
@@ -58,14 +59,14 @@ func (l *lab) compare(ctx context.Context, c comparison, table io.Writer) error 
 		if err := checkAnswers(ctx, e.contestant, e.requests); err != nil {
 			return err
 		}
-		if _, err := l.runWrk(e.contestant, e.requests, l.Connections, time.Second); err != nil { // warms up
+		if _, err := l.runWrk(e.contestant, e.requests, c.connections, time.Second); err != nil { // warms up
 			return err
 		}
 	}
 	samples := make([][]sample, len(c.entries))
 	for round := range l.Rounds {
 		for i, e := range c.entries {
-			s, err := l.runWrk(e.contestant, e.requests, l.Connections, l.Duration)
+			s, err := l.runWrk(e.contestant, e.requests, c.connections, l.Duration)
 			if err != nil || ctx.Err() != nil {
 				return cmp.Or(ctx.Err(), err)
 			}

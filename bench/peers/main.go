@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" default:"state,history,fanout" enum:"state,history,fanout" help:"Paths to compare (${default})."`
+	Paths       []string      `arg:"" default:"state,history,run,fanout" enum:"state,history,run,fanout" help:"Paths to compare (${default})."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"wrk's connections."`
@@ -64,6 +64,8 @@ type lab struct {
 	// module is the one that nginx loads, if any.
 	module string
 	notes  []string
+	// answered counts the requests that wrk has had answered, by server.
+	answered map[string]int64
 }
 
 type contestant struct {
@@ -78,6 +80,7 @@ var paths = []struct {
 }{
 	{"state", (*lab).compareState},
 	{"history", (*lab).compareHistory},
+	{"run", (*lab).compareRuns},
 	{"fanout", (*lab).compareFanout},
 }
 
@@ -93,7 +96,7 @@ func run(ctx context.Context, o options) error {
 		if !slices.Contains(o.Paths, path.name) {
 			continue
 		}
-		l := &lab{options: o}
+		l := &lab{options: o, answered: map[string]int64{}}
 		if path.name == "fanout" {
 			l.module = o.Nchan
 		}

@@ -56,6 +56,7 @@ func (l *lab) runWrk(server contestant, requests []request, connections int, dur
 	if counted.Errors > 0 || counted.Requests == 0 {
 		return sample{}, fmt.Errorf("%s failed %d requests:\n%s", server.name, counted.Errors, output)
 	}
+	l.answered[server.name] += int64(counted.Requests)
 	cpuMicros := float64((cpuAfter - cpuBefore).Microseconds())
 	return sample{
 		perSecond: counted.Requests / counted.Micros * 1e6, cpuMicros: cpuMicros / counted.Requests,

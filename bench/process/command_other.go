@@ -2,7 +2,7 @@
 
 package process
 
-import "os/exec"
+import "syscall"
 
-// Command makes a child. Only Linux can tie its life to this process's.
-func Command(command ...string) *exec.Cmd { return exec.Command(command[0], command[1:]...) }
+// attributes are the usual ones, since only Linux can tie a child's life to this process's.
+func attributes() *syscall.SysProcAttr { return nil }

@@ -33,11 +33,18 @@ type Process struct {
 	log strings.Builder
 }
 
-// Start runs the command with the extra environment, and waits for its "listening" log line. It passes on no
-// CAPRUN_ variable of its own, which could point the child at somebody's real data.
+// Command passes on no CAPRUN_ variable, which could point the child at somebody's real data.
+func Command(command ...string) *exec.Cmd {
+	child := exec.Command(command[0], command[1:]...)
+	child.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "CAPRUN_") })
+	child.SysProcAttr = attributes()
+	return child
+}
+
+// Start runs the command with the extra environment, and waits for its "listening" log line.
 func Start(env []string, command ...string) (*Process, error) {
 	p := &Process{command: Command(command...), exited: make(chan struct{})}
-	p.command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "CAPRUN_") }), env...)
+	p.command.Env = append(p.command.Env, env...)
 	stderr, err := p.command.StderrPipe()
 	if err == nil {
 		err = p.command.Start()

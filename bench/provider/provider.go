@@ -28,11 +28,12 @@ var fixedAnswer = []byte(`{"status":"ok","data":"` + strings.Repeat("x", 175) + 
 // Stats count what the provider has done.
 type Stats struct {
 	Actions int64 `json:"actions"`
+	Calls   int64 `json:"calls"`
 }
 
 type provider struct {
-	actions atomic.Int64
-	streams streams
+	actions, calls atomic.Int64
+	streams        streams
 }
 
 // Serve answers until ctx ends. It logs its URL as the server does.
@@ -60,25 +61,32 @@ func (p *provider) handle(ctx *fasthttp.RequestCtx) {
 		echo(ctx, "input", `{"status":"ok","result":{`, `},"message":"The task was added."}`)
 	case "/capabilities/ticker/stream":
 		p.streams.serve(ctx)
+	case "/draw":
+		p.calls.Add(1)
+		echo(ctx, "", `{"status":"ok",`, `,"url":"https://pictures.example/0123456789abcdef.png","width":1024,"height":1024}`)
 	case PublishPath:
 		p.streams.publish(ctx.PostBody())
 	case FixedPath:
 		ctx.Response.SetBodyRaw(fixedAnswer)
 	case StatsPath:
-		ctx.SetBody(rawjson.MustMarshal(Stats{Actions: p.actions.Load()}))
+		ctx.SetBody(rawjson.MustMarshal(Stats{Actions: p.actions.Load(), Calls: p.calls.Load()}))
 	default:
 		ctx.Error("no route "+strconv.Quote(path), fasthttp.StatusNotFound)
 	}
 }
 
+// echo repeats one field of the body, or with none the whole of it.
 func echo(ctx *fasthttp.RequestCtx, field, before, after string) {
 	body, problem := rawjson.Parse(ctx.PostBody(), rawjson.Lenient)
 	if problem != nil || body.Kind() != '{' {
 		ctx.Error("the body is not a JSON object", fasthttp.StatusBadRequest)
 		return
 	}
+	if field != "" {
+		body = rawjson.Member(body, field)
+	}
 	var answer [512]byte
-	out := AppendEcho(append(answer[:0], before...), ctx.Request.Header.Peek("X-Aiffinity-User-Id"), rawjson.Member(body, field))
+	out := AppendEcho(append(answer[:0], before...), ctx.Request.Header.Peek("X-Aiffinity-User-Id"), body)
 	ctx.SetBody(append(out, after...))
 }
 

@@ -34,6 +34,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 // serve runs a server until a signal comes, and calls ready once it listens.
 func serve(ctx context.Context, options server.Options, ready func(*server.Server) error) error {
 	options.AdminToken, options.EncryptionKey = os.Getenv(adminTokenEnv), os.Getenv(encryptionKeyEnv)
+	options.Version = version
 	log := options.Logger(os.Stderr)
 	running, err := server.Start(options, log, clockwork.NewRealClock())
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/valyala/bytebufferpool"
 
@@ -23,6 +24,7 @@ type endpoint struct {
 	host, basePath string
 	// headers are the app's own, as lines. Its Authorization is apart, since a user's token replaces it.
 	headers, authorization string
+	origins                sync.Map // URL → origin
 }
 
 func (c *Client) newEndpoint(service *manifest.Service) *endpoint {
@@ -43,8 +45,11 @@ func (c *Client) newEndpoint(service *manifest.Service) *endpoint {
 	return e
 }
 
-// Execute makes one call to a capability runtime.
+// Execute makes one call to a provider.
 func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
+	if call.Target.Mode == manifest.Call {
+		return c.call(call)
+	}
 	e := c.endpoint(call.Target.Service)
 	body, request := bytebufferpool.Get(), bytebufferpool.Get()
 	defer bytebufferpool.Put(body)
@@ -56,7 +61,7 @@ func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
 	t := trip{request: request.B, repeatable: call.Target.Mode != manifest.Action, timeout: limits.Timeout, maxBytes: limits.MaxResponseBytes}
 	answer, err := e.pool.roundTrip(t)
 	if err != nil && answer.status < http.StatusBadRequest { // an error page counts by its status, readable or not
-		return actors.Outcome{Status: answer.status, Failure: transportFault(call.Target.Ref, t, err)}
+		return actors.Outcome{Status: answer.status, Failure: transportFault(call.Target.Ref, t, err), Unanswered: answer.sent}
 	}
 	return readOutcome(call, answer)
 }
@@ -64,17 +69,20 @@ func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
 // appendRequest writes the bytes itself. Every value in them was made by caprun or checked as a header value on
 // its way in.
 func (e *endpoint) appendRequest(dst []byte, call *actors.ProviderCall, body []byte) []byte {
-	dst = appendAll(dst, "POST ", e.basePath, "/capabilities/", call.Target.Name, "/execute HTTP/1.1\r\nHost: ", e.host, "\r\n", e.headers)
-	if call.AccessToken != "" {
+	dst = appendAll(dst, "POST ", e.basePath, "/capabilities/", call.Target.Name, "/execute HTTP/1.1\r\nHost: ", e.host, "\r\n")
+	dst = strconv.AppendInt(append(e.appendHeaders(dst, call), "Content-Type: application/json\r\nContent-Length: "...), int64(len(body)), 10)
+	return append(append(dst, "\r\n\r\n"...), body...)
+}
+
+func (e *endpoint) appendHeaders(dst []byte, call *actors.ProviderCall) []byte {
+	if dst = append(dst, e.headers...); call.AccessToken != "" {
 		dst = appendAll(dst, "Authorization: Bearer ", call.AccessToken, "\r\n")
 	} else {
 		dst = appendHeader(dst, "Authorization", e.authorization)
 	}
 	dst = appendHeader(dst, "X-Aiffinity-Request-Id", call.RequestID)
 	dst = appendHeader(dst, "X-Aiffinity-User-Id", call.UserID)
-	dst = appendHeader(dst, "X-Aiffinity-Idempotency-Key", call.IdempotencyKey)
-	dst = strconv.AppendInt(append(dst, "Content-Type: application/json\r\nContent-Length: "...), int64(len(body)), 10)
-	return append(append(dst, "\r\n\r\n"...), body...)
+	return appendHeader(dst, "X-Aiffinity-Idempotency-Key", call.IdempotencyKey)
 }
 
 func appendBody(dst []byte, call *actors.ProviderCall) []byte {

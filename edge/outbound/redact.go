@@ -1,6 +1,8 @@
 package outbound
 
 import (
+	"maps"
+	"slices"
 	"strings"
 
 	"caprun/internal/manifest"
@@ -18,6 +20,7 @@ func secretsOf(service *manifest.Service, more ...string) secrets {
 	if service.OAuth != nil {
 		all = append(all, service.OAuth.ClientSecret)
 	}
+	all = slices.AppendSeq(all, maps.Values(service.Query))
 	for _, value := range service.Headers {
 		all = append(all, value[strings.LastIndexByte(value, ' ')+1:]) // the token of "Bearer token"
 	}

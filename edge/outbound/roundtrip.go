@@ -24,6 +24,8 @@ const (
 	trustedIdle = time.Second
 )
 
+var costHeader = []byte("X-Cost-Usd")
+
 var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, maxHeaderBytes) }}
 
 // trip is one HTTP request and the limits on its answer.
@@ -37,9 +39,11 @@ type trip struct {
 
 // reply is an HTTP answer with its body decoded. The status is set if the headers came, even when the body did not.
 type reply struct {
-	status     int
-	body       []byte
-	retryAfter string
+	status int
+	body   []byte
+	// sent says that the provider may have got the request.
+	sent                          bool
+	retryAfter, cost, contentType string
 }
 
 // errUnanswered marks a connection that ended before the first byte of an answer.
@@ -72,6 +76,7 @@ func (p *pool) exchange(conn *connection, t trip, started, deadline time.Time) (
 	defer readers.Put(reader)
 	defer fasthttp.ReleaseResponse(response)
 	reader.Reset(conn)
+	answer.sent = true
 
 	if err = conn.SetDeadline(deadline); err == nil {
 		_, err = conn.Write(t.request)
@@ -109,6 +114,10 @@ func readResponse(reader *bufio.Reader, response *fasthttp.Response, maxBytes in
 	}
 	if answer.status >= fasthttp.StatusBadRequest {
 		answer.retryAfter = string(response.Header.Peek(fasthttp.HeaderRetryAfter))
+	}
+	answer.cost = string(response.Header.PeekCanonical(costHeader))
+	if contentType := response.Header.ContentType(); !bytes.HasPrefix(contentType, []byte("application/json")) {
+		answer.contentType = string(contentType)
 	}
 	encoding, err := codec.Named(response.Header.ContentEncoding())
 	if err == nil {

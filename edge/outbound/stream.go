@@ -13,6 +13,7 @@ import (
 	"caprun/actors"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
+	"caprun/internal/manifest"
 )
 
 const maxErrorBytes = 64 << 10
@@ -68,16 +69,12 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 
 func streamRequest(ctx context.Context, call *actors.ProviderCall) (*http.Request, error) {
 	service := call.Target.Service
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimRight(service.RuntimeURL, "/")+"/capabilities/"+call.Target.Name+"/stream", nil)
+	request, err := appRequest(ctx, service, strings.TrimRight(service.RuntimeURL, "/")+"/capabilities/"+call.Target.Name+"/stream")
 	if err != nil {
 		return nil, err
 	}
 	request.URL.RawQuery = call.Query
 	header := request.Header
-	header.Set("User-Agent", userAgent)
-	for name, value := range service.Headers {
-		header.Set(name, value)
-	}
 	header.Set("Accept", "text/event-stream")
 	header.Set("Accept-Encoding", "identity") // a compressor on the way may hold events back, but one that is used anyway is read
 	header.Set("Cache-Control", "no-cache")
@@ -90,6 +87,19 @@ func streamRequest(ctx context.Context, call *actors.ProviderCall) (*http.Reques
 	}
 	if call.LastEventID != "" && httpguts.ValidHeaderFieldValue(call.LastEventID) {
 		header.Set("Last-Event-ID", call.LastEventID)
+	}
+	return request, nil
+}
+
+// appRequest is a GET with the app's headers.
+func appRequest(ctx context.Context, service *manifest.Service, url string) (*http.Request, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("User-Agent", userAgent)
+	for name, value := range service.Headers {
+		request.Header.Set(name, value)
 	}
 	return request, nil
 }

@@ -99,7 +99,7 @@ func (d *decoder) fields(node *yaml.Node, path string, into reflect.Value) {
 			continue
 		}
 		d.problems.addAt(e.key.Line, fieldPath, "unknown field %.100q%s",
-			e.key.Value, suggest.Nearest(e.key.Value, slices.Collect(maps.Keys(known))))
+			e.key.Value, suggest.Always(e.key.Value, slices.Collect(maps.Keys(known))))
 	}
 }
 

@@ -21,6 +21,10 @@ const (
 const (
 	Unauthenticated     Code = "UNAUTHENTICATED"
 	ReauthRequired      Code = "REAUTH_REQUIRED"
+	PolicyDenied        Code = "POLICY_DENIED"
+	NoBudget            Code = "NO_BUDGET"
+	BudgetExhausted     Code = "BUDGET_EXHAUSTED"
+	WalletEmpty         Code = "WALLET_EMPTY"
 	MethodNotAllowed    Code = "METHOD_NOT_ALLOWED"
 	PayloadTooLarge     Code = "PAYLOAD_TOO_LARGE"
 	BadUpstreamResponse Code = "BAD_UPSTREAM_RESPONSE"
@@ -42,6 +46,10 @@ var traits = map[Code]struct {
 	UpstreamUnavailable: {status: http.StatusServiceUnavailable, provider: true, retryable: true},
 	Unauthenticated:     {status: http.StatusUnauthorized},
 	ReauthRequired:      {status: http.StatusUnauthorized},
+	PolicyDenied:        {status: http.StatusPaymentRequired},
+	NoBudget:            {status: http.StatusPaymentRequired},
+	BudgetExhausted:     {status: http.StatusPaymentRequired},
+	WalletEmpty:         {status: http.StatusPaymentRequired},
 	MethodNotAllowed:    {status: http.StatusMethodNotAllowed},
 	PayloadTooLarge:     {status: http.StatusRequestEntityTooLarge},
 	BadUpstreamResponse: {status: http.StatusBadGateway},

@@ -20,6 +20,12 @@ type Error struct {
 	Details    rawjson.Value `json:"details,omitzero"`
 }
 
+// Envelope is how an Error goes on the wire. Its Status is "error".
+type Envelope struct {
+	Status string `json:"status"`
+	Error  *Error `json:"error"`
+}
+
 // New makes an error that is retryable if its code is.
 func New(code Code, format string, args ...any) *Error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...), Retryable: code.Retryable()}

@@ -1,7 +1,10 @@
 // Package limit counts requests so that no 60-second span admits more than a limit.
 package limit
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Span is the period that limits are stated for.
 const Span = time.Minute
@@ -47,6 +50,19 @@ func (w *Window) Take(now time.Time, limit int) (usage Usage, admitted bool) {
 		w.record(at, limit)
 	}
 	return w.usage(now, at, limit), admitted
+}
+
+// Refund gives back the admission made at that time, for a request that was refused after all.
+func (w *Window) Refund(admitted time.Time) {
+	for i := range w.slots {
+		if s := &w.slots[i]; s.expires >= admitted.Sub(origin)+Span {
+			if s.count, w.used = s.count-1, w.used-1; s.count == 0 {
+				w.slots = slices.Delete(w.slots, i, i+1)
+				w.newestOpened -= granule // the newest slot may now be an older one, which must take no more
+			}
+			return
+		}
+	}
 }
 
 // Peek reports the allowance without using any.

@@ -45,6 +45,7 @@ type App struct {
 	ClientSecret   string            `json:"clientSecret,omitzero"`
 	WebhookSecret  string            `json:"webhookSecret,omitzero"`
 	Headers        map[string]string `json:"headers,omitzero"`
+	Query          map[string]string `json:"query,omitzero"`
 	OAuth          *OAuth            `json:"oauth,omitzero"`
 	Retry          Retry             `json:"retry,omitzero"`
 	Capabilities   []Capability      `json:"capabilities,omitzero"`
@@ -96,11 +97,15 @@ type Capability struct {
 	Shared            bool             `json:"shared,omitzero"`
 	Events            map[string]Event `json:"events,omitzero"`
 
-	URL        string `json:"url,omitzero"`
-	Method     string `json:"method,omitzero"`
-	Price      *Price `json:"price,omitzero"`
-	Idempotent bool   `json:"idempotent,omitzero"`
-	Confirm    bool   `json:"confirm,omitzero"`
+	URL    string `json:"url,omitzero"`
+	Method string `json:"method,omitzero"`
+	// Parameters, BodyField and BodyFormat say where input fields go, for an endpoint that does not take them all as JSON.
+	Parameters map[string]string `json:"parameters,omitzero"`
+	BodyField  string            `json:"bodyField,omitzero"`
+	BodyFormat string            `json:"bodyFormat,omitzero"`
+	Price      *Price            `json:"price,omitzero"`
+	Idempotent bool              `json:"idempotent,omitzero"`
+	Confirm    bool              `json:"confirm,omitzero"`
 
 	UID          string        `json:"uid,omitzero"`
 	Shelf        string        `json:"shelf,omitzero"`
@@ -121,6 +126,17 @@ type Price struct {
 	MaxUSD   *money.Micros `json:"maxUsd,omitzero"`
 	QuoteURL string        `json:"quoteUrl,omitzero"`
 }
+
+// Most is the highest that a run can cost. A nil Price is free.
+func (p *Price) Most() money.Micros {
+	if p == nil {
+		return 0
+	}
+	return or(p.USD, or(p.MaxUSD, 0))
+}
+
+// Quoted reports whether each run's price is asked of the provider.
+func (p *Price) Quoted() bool { return p != nil && p.QuoteURL != "" }
 
 // SurfaceGuidance tells a user interface where and how to show a capability.
 type SurfaceGuidance struct {

@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"net/http"
+	"strings"
 	"time"
 
 	"caprun/internal/backoff"
@@ -57,6 +59,9 @@ type Target struct {
 
 // Target returns the capability with the name, or nil.
 func (s *Service) Target(name string) *Target { return s.byName[name] }
+
+// NeedsApproval reports whether a use of it waits for a confirmation.
+func (t *Target) NeedsApproval() bool { return t.Mode == Action || t.Confirm }
 
 // EventTarget returns the capability that declares the webhook event, or nil.
 func (s *Service) EventTarget(event string) *Target {
@@ -124,6 +129,9 @@ func compileTarget(path, appID string, capability Capability, problems *document
 	}
 	for name, event := range capability.Events {
 		target.EventSchemas[name] = compile("events."+name+".schema", event.Schema)
+	}
+	if capability.Mode == Call {
+		target.Method = cmp.Or(strings.ToUpper(capability.Method), http.MethodPost)
 	}
 	if target.UID == "" {
 		digest := sha256.Sum256([]byte(target.Ref))

@@ -37,6 +37,11 @@ func (s *Set) Target(ref string) *Target {
 	return nil
 }
 
+// Shelves lists the declared ones by slug.
+func (s *Set) Shelves() []Shelf {
+	return slices.SortedFunc(maps.Values(s.shelves), func(a, b Shelf) int { return cmp.Compare(a.Slug, b.Slug) })
+}
+
 // Without returns the set less one app.
 func (s Set) Without(appID string) *Set {
 	s.services = maps.Clone(s.services)

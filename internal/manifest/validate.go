@@ -100,6 +100,9 @@ func (c *checker) app(path string, app App) {
 			c.Add(at, "caprun sets this header itself")
 		}
 	}
+	if len(app.Query) > 0 && needsRuntime {
+		c.Add(path+".query", "is only sent with calls, and this app has other capabilities too; use headers, or an app of its own")
+	}
 	if oauth := app.OAuth; oauth != nil {
 		c.url(path+".oauth.authorizeUrl", oauth.AuthorizeURL, false)
 		c.url(path+".oauth.tokenUrl", oauth.TokenURL, true)

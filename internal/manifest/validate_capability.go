@@ -2,9 +2,12 @@ package manifest
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/net/http/httpguts"
 
 	"caprun/internal/rawjson"
 )
@@ -36,8 +39,7 @@ func (c *checker) capability(path string, capability Capability) {
 		c.Add(path+".events", "is required: a webhook capability declares the events that it pushes")
 	}
 	if capability.Mode == Call {
-		c.url(path+".url", capability.URL, true)
-		c.oneOf(path+".method", strings.ToUpper(capability.Method), "", "GET", "POST", "PUT", "PATCH", "DELETE")
+		c.call(path, capability)
 	}
 	if price := capability.Price; price != nil {
 		if (price.USD == nil) == (price.MaxUSD == nil) {
@@ -46,6 +48,23 @@ func (c *checker) capability(path string, capability Capability) {
 			c.Add(path+".price.quoteUrl", "goes with maxUsd, which bounds the quote")
 		}
 		c.url(path+".price.quoteUrl", price.QuoteURL, false)
+	}
+}
+
+func (c *checker) call(path string, capability Capability) {
+	c.url(path+".url", Placeholder.ReplaceAllString(capability.URL, "x"), true)
+	if origin, _ := SplitURL(capability.URL); strings.Contains(origin, "{") {
+		c.Add(path+".url", "a {field} may be in the path or the query, but not in the host")
+	}
+	c.oneOf(path+".method", strings.ToUpper(capability.Method), "", "GET", "POST", "PUT", "PATCH", "DELETE")
+	c.oneOf(path+".bodyFormat", capability.BodyFormat, "", "json", "form")
+	for _, field := range slices.Sorted(maps.Keys(capability.Parameters)) {
+		at, place := path+".parameters."+field, capability.Parameters[field]
+		c.oneOf(at, place, InQuery, InQueryJoined, InHeader)
+		if name := strings.ToLower(field); place == InHeader && (!httpguts.ValidHeaderFieldName(field) || name == "authorization" ||
+			name == "idempotency-key" || slices.Contains(reservedHeaders, name)) {
+			c.Add(at, "is not a header that a caller may set")
+		}
 	}
 }
 
@@ -63,6 +82,9 @@ func (c *checker) fieldsOfMode(path string, capability Capability) {
 	only("events", capability.Events != nil, Webhook)
 	only("url", capability.URL != "", Call)
 	only("method", capability.Method != "", Call)
+	only("parameters", capability.Parameters != nil, Call)
+	only("bodyField", capability.BodyField != "", Call)
+	only("bodyFormat", capability.BodyFormat != "", Call)
 	only("price", capability.Price != nil, Call)
 	only("idempotent", capability.Idempotent, Call)
 	only("confirm", capability.Confirm, Call, Action) // true of every action anyway

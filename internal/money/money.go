@@ -2,6 +2,7 @@
 package money
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
@@ -31,7 +32,12 @@ var (
 var decimal = regexp.MustCompile(`^(-?)([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]+))?$`)
 
 // Parse reads a decimal such as 0.01 or 1e-2 exactly.
-func Parse(text string) (Micros, error) {
+func Parse(text string) (Micros, error) { return parse(text, false) }
+
+// ParseCost reads a provider's figure, which is rounded up if it is finer than a micro-dollar.
+func ParseCost(text string) (Micros, error) { return parse(text, true) }
+
+func parse(text string, roundUp bool) (Micros, error) {
 	parts := decimal.FindStringSubmatch(text)
 	if parts == nil {
 		return 0, ErrSyntax
@@ -52,10 +58,14 @@ func Parse(text string) (Micros, error) {
 	switch {
 	case len(significant)+zeros > int64Digits:
 		return 0, ErrTooLarge
-	case zeros < 0:
+	case zeros < 0 && !roundUp:
 		return 0, ErrTooFine
 	}
-	amount, err := strconv.ParseInt(significant+strings.Repeat("0", zeros), 10, 64)
+	kept := "0" + significant[:max(0, len(significant)+min(0, zeros))]
+	amount, err := strconv.ParseInt(kept+strings.Repeat("0", max(0, zeros)), 10, 64)
+	if zeros < 0 && Micros(amount) <= Max {
+		amount++
+	}
 	if err != nil || Micros(amount) > Max {
 		return 0, ErrTooLarge
 	}
@@ -63,16 +73,24 @@ func Parse(text string) (Micros, error) {
 }
 
 // String is the shortest decimal that equals the amount.
-func (m Micros) String() string {
+func (m Micros) String() string { return string(m.Append(nil)) }
+
+// Append appends what String gives.
+func (m Micros) Append(dst []byte) []byte {
 	if m < 0 {
-		return "-" + (-m).String()
+		dst, m = append(dst, '-'), -m
 	}
-	text := fmt.Sprintf("%d.%06d", int64(m/Dollar), int64(m%Dollar))
-	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
+	if dst = strconv.AppendInt(dst, int64(m/Dollar), 10); m%Dollar == 0 {
+		return dst
+	}
+	point := len(dst)
+	dst = strconv.AppendInt(dst, int64(Dollar+m%Dollar), 10) // its leading 1 keeps the zeros, and becomes the point
+	dst[point] = '.'
+	return bytes.TrimRight(dst, "0")
 }
 
 // MarshalJSON writes the amount as a decimal number of dollars.
-func (m Micros) MarshalJSON() ([]byte, error) { return []byte(m.String()), nil }
+func (m Micros) MarshalJSON() ([]byte, error) { return m.Append(make([]byte, 0, 24)), nil }
 
 // UnmarshalJSON reads a decimal number of dollars.
 func (m *Micros) UnmarshalJSON(text []byte) (err error) {

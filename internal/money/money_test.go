@@ -30,6 +30,14 @@ func TestParse(t *testing.T) {
 	require.Equal(t, "0 100 0.000001 -1.5", Micros(0).String()+" "+(100*Dollar).String()+" "+Micros(1).String()+" "+Micros(-1_500_000).String())
 }
 
+func TestCostIsRoundedUp(t *testing.T) {
+	for text, want := range map[string]Micros{"0.0000001": 1, "1e-999": 1, "0.0016151": 1616, "0.001615": 1615, "0.9999999": Dollar, "0": 0} {
+		amount, err := ParseCost(text)
+		require.NoError(t, err, text)
+		require.Equal(t, want, amount, text)
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for text := range amounts {
 		f.Add(text)

@@ -8,11 +8,16 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// Nearest returns "; did you mean X?" for the closest of the names, or "" when there are none.
+// Nearest returns "; did you mean X?" for the closest of the names, or "" when none is at all alike.
 func Nearest(wrong string, names []string) string {
-	if len(names) == 0 {
+	if name, edits := nearest(wrong, names); len(names) == 0 || edits > max(2, len(name)/2, len(wrong)/2) {
 		return ""
 	}
+	return Always(wrong, names)
+}
+
+// Always is Nearest however far off the closest is. There must be names.
+func Always(wrong string, names []string) string {
 	name, _ := nearest(wrong, names)
 	return fmt.Sprintf("; did you mean %q?", name)
 }

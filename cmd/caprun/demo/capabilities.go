@@ -6,8 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"html"
 	"math"
+	"net/http"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 )
@@ -114,4 +117,30 @@ func (l *taskList) create(c call[task]) (taskAnswer, error) {
 		l.byKey[c.idempotencyKey] = task{ID: len(l.byKey) + 1, Title: c.Input.Title}
 	}
 	return taskAnswer{"ok", l.byKey[c.idempotencyKey], "The task was added."}, nil
+}
+
+// summarize is a plain HTTP endpoint, not a capability runtime. It keeps the first sentence, and reports a cost
+// for each word that it read.
+func summarize(w http.ResponseWriter, r *http.Request) {
+	var input struct {
+		Text string `json:"text"`
+	}
+	if err := json.NewDecoder(r.Body).Decode(&input); err != nil {
+		refuse(w, err)
+		return
+	}
+	words := len(strings.Fields(input.Text))
+	w.Header().Set("X-Cost-Usd", fmt.Sprintf("%de-4", words))
+	respond(w, http.StatusOK, struct {
+		Summary string `json:"summary"`
+		Words   int    `json:"words"`
+	}{strings.SplitAfter(input.Text, ".")[0], words})
+}
+
+// drawBadge makes a small SVG picture at a fixed price.
+func drawBadge(w http.ResponseWriter, r *http.Request) {
+	label := r.URL.Query().Get("label")
+	w.Header().Set("Content-Type", "image/svg+xml")
+	fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="160" height="32"><rect width="160" height="32" rx="6" fill="hsl(%d 60%% 40%%)"/>`+
+		`<text x="80" y="21" fill="white" text-anchor="middle">%s</text></svg>`, crc32.ChecksumIEEE([]byte(label))%360, html.EscapeString(label))
 }

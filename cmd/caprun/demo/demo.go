@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	_ "embed"
+	"errors"
 	"io"
 	"net/http"
 	"text/template"
@@ -39,7 +40,7 @@ func Introduce(ctx context.Context, out io.Writer, url, adminToken string, provi
 	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
 	admin := apiclient.Client{URL: url, Key: adminToken, HTTP: &http.Client{Transport: transport}}
 	t := tour{URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities", AdminToken: adminToken, secret: apikey.New("")}
-	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.requestAction, t.signWebhook} {
+	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.fund, t.requestAction, t.signWebhook} {
 		if err := step(ctx, admin); err != nil {
 			return err
 		}
@@ -66,6 +67,13 @@ func (t *tour) createTenant(ctx context.Context, admin apiclient.Client) (err er
 	confirm, err := admin.CreateKey(ctx, t.Platform.ID, t.User.ID, apikey.Confirm)
 	t.Key, t.ConfirmKey = t.User.APIKey.RawKey, confirm.RawKey
 	return err
+}
+
+func (t *tour) fund(ctx context.Context, admin apiclient.Client) error {
+	platform := "/v1/platforms/" + t.Platform.ID
+	return errors.Join(
+		admin.Do(ctx, http.MethodPost, platform+"/wallet/topup", []byte(`{"amount":10,"description":"Demo funds"}`), nil),
+		admin.Do(ctx, http.MethodPost, platform+"/end-users/"+t.User.ID+"/budget", []byte(`{"max_usd":0.05,"period":"daily"}`), nil))
 }
 
 // requestAction leaves one waiting, so that the tour can print its approval with a real id.

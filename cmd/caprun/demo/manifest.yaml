@@ -1,9 +1,13 @@
+shelves:
+  - {slug: image-generation, name: Image Generation, description: Pictures from a prompt., domains: [personal, marketing]}
+  - {slug: writing, name: Writing, description: 'Summarize, shorten or rewrite text.', domains: [work]}
 apps:
   - id: sample
     name: Sample
-    description: Simulated weather, a bank statement, a to-do list, a share price and a calendar.
+    description: Simulated weather, a bank statement, a to-do list, a share price, a calendar and two paid tools.
     tier: pro
     runtimeUrl: ${PROVIDER_URL}
+    healthCheckUrl: ${PROVIDER_URL}/health
     clientSecret: ${SECRET}
     webhookSecret: ${SECRET}
     capabilities:
@@ -52,3 +56,27 @@ apps:
           calendar_event_changed:
             schema: {type: object, required: [title]}
         surfaceGuidance: {intent: notification, placement: [home_widgets, daily_brief]}
+
+      - name: summarize
+        mode: call
+        uid: cap_summarize
+        description: Summarize a text in one sentence. Priced by the word.
+        url: ${PROVIDER_URL}/summarize
+        price: {maxUsd: 0.02}
+        rating: 4.2
+        inputSchema: {type: object, required: [text], properties: {text: {type: string, maxLength: 10000}}}
+        inputExample: {text: The meeting moved to Friday. Nobody knows why.}
+        examples: [make this shorter, give me the gist]
+
+      - name: draw_badge
+        mode: call
+        uid: cap_badge
+        description: Draw a small SVG picture with a label on it.
+        shelf: image-generation
+        url: ${PROVIDER_URL}/badge
+        method: GET
+        price: {usd: 0.01}
+        rating: 4.7
+        inputSchema: {type: object, required: [label], properties: {label: {type: string, maxLength: 20}}}
+        inputExample: {label: caprun}
+        examples: [make me a logo]

@@ -27,6 +27,9 @@ func StartProvider() (*Provider, error) {
 	routes.Handle("POST /capabilities/recent_transactions/execute", capability(recentTransactions))
 	routes.Handle("POST /capabilities/create_task/execute", capability(p.tasks.create))
 	routes.HandleFunc("GET /capabilities/price_ticker/stream", priceTicker)
+	routes.HandleFunc("POST /summarize", summarize)
+	routes.HandleFunc("GET /badge", drawBadge)
+	routes.HandleFunc("GET /health", func(http.ResponseWriter, *http.Request) {})
 	p.server = &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = p.server.Serve(listener) }() // ends when it is closed
 	return p, nil

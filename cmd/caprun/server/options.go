@@ -45,6 +45,7 @@ type Options struct {
 	LogFormat string     `group:"Diagnostics" default:"json" enum:"json,text" env:"CAPRUN_LOG_FORMAT" help:"json or text."`
 	Pprof     string     `group:"Diagnostics" env:"CAPRUN_PPROF" placeholder:"HOST:PORT" help:"Serve Go profiles on this address, with no key."`
 
+	Version string `kong:"-"`
 	// Secrets come from the environment only, since any user of the machine can read a command line.
 	AdminToken    string `kong:"-"`
 	EncryptionKey string `kong:"-"`

@@ -82,7 +82,7 @@ func (s *Server) start(clock clockwork.Clock) error {
 		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
 	}
 	api, err := edge.New(s.runtime, edge.Config{
-		AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
+		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
 		TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard,
 	})
 	if err == nil {

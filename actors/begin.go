@@ -1,0 +1,87 @@
+package actors
+
+import (
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/money"
+	"caprun/storage"
+)
+
+// beginAction admits and stores a new action. It calls settled once that has succeeded or failed.
+func (u *user) beginAction(f *flight, settled func()) {
+	if len(u.actions) >= maxOpenActions || u.actionBytes+len(f.Input) > maxOpenActionBytes {
+		u.refuse(f, fault.New(fault.RateLimited, "this user has too many actions waiting; approve or deny some first").WithRetryAfter(time.Minute))
+		settled()
+		return
+	}
+	if !u.admit(f) {
+		settled()
+		return
+	}
+	u.resolve(f, func(u *user, f *flight, failure *fault.Error) {
+		if failure != nil {
+			u.fail(f, failure)
+			settled()
+			return
+		}
+		u.bindPrice(f, func(price money.Micros, failure *fault.Error) {
+			if failure != nil {
+				u.fail(f, failure)
+				settled()
+				return
+			}
+			u.storeAction(f, f.actionRecord(price), settled)
+		})
+	})
+}
+
+func (u *user) storeAction(f *flight, record *storage.Execution, settled func()) {
+	u.unfinished.Add(1)
+	u.writeWith(u.actionNews(record, true), func(err error) {
+		defer u.unfinished.Add(-1)
+		defer settled()
+		if err != nil {
+			u.refuseAdmitted(f, u.explain(err))
+			return
+		}
+		if a := u.openAction(record); record.State == storage.Pending {
+			a.runFor(f)
+		} else {
+			a.join(f)
+			a.awaitConfirmation()
+		}
+	}, storage.BeginAction(record, f.admitted))
+}
+
+// refuseAdmitted gives the request's place in the rate limit back, unless it has already cost the provider a quote.
+func (u *user) refuseAdmitted(f *flight, failure *fault.Error) {
+	if !f.Target.Price.Quoted() {
+		u.windows.Ensure(f.Target.Ref).Refund(f.admitted)
+	}
+	f.trace().Phase = storage.Admit
+	u.refuse(f, failure)
+}
+
+func (f *flight) actionRecord(price money.Micros) *storage.Execution {
+	action := storage.Action{Input: f.Input, KeyHash: f.keyHash, Fingerprint: f.fingerprint, Begun: 1}
+	if f.Target.Mode == manifest.Action {
+		action.Locale, action.Timezone = f.Locale, f.Timezone
+	}
+	if f.Target.NeedsApproval() {
+		action.ConfirmBy, action.DecidedBy = f.resolved.Add(confirmationLifetime), f.ConfirmedBy
+	}
+	waits := f.Target.NeedsApproval() && f.ConfirmedBy == ""
+	if waits {
+		f.resolved = time.Time{} // the resolve phase lasts until the action is approved
+	}
+	record := new(*f.trace())
+	if record.Action = action; waits {
+		record.State, record.Action.Begun = storage.AwaitingConfirmation, 0
+	}
+	if f.Run != nil {
+		record.Run = storage.Run{UID: f.Target.UID, Shelf: f.Run.Shelf, Price: price, AbsorbFailures: f.absorbFailures}
+	}
+	return record
+}

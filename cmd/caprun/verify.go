@@ -1,0 +1,34 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+
+	"caprun/storage"
+)
+
+type verifyCommand struct {
+	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory of a server that is not running (./caprun-data)."`
+}
+
+func (c verifyCommand) Run() (err error) {
+	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	store, err := storage.Open(storage.Options{Dir: c.Data, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+	audit, err := store.Verify()
+	if err != nil {
+		return err
+	}
+	if len(audit.Differences) > 0 {
+		return fmt.Errorf("the balances differ from the ledger:\n%s", strings.Join(audit.Differences, "\n"))
+	}
+	_, err = fmt.Printf("ok: the balances agree with the ledger (entries: %d, wallets: %d, budgets: %d, apps: %d, open holds: %d)\n",
+		audit.Entries, audit.Wallets, audit.Budgets, audit.Apps, audit.OpenHolds)
+	return err
+}

@@ -1,0 +1,82 @@
+package catalog
+
+import (
+	"slices"
+	"time"
+
+	"caprun/internal/money"
+)
+
+const (
+	priceSamples = 101
+	downAfter    = 3
+)
+
+// Availability is how a capability has been answering.
+type Availability string
+
+// The availabilities.
+const (
+	Healthy Availability = "healthy"
+	Unknown Availability = "unknown"
+	Down    Availability = "down"
+)
+
+// Prices are the latest costs of a capability's runs, under one declared price.
+type Prices struct {
+	Declared money.Micros   `json:"declared"`
+	Costs    []money.Micros `json:"costs"`
+	Next     int            `json:"next"`
+}
+
+// Add records a cost. Those seen under another declared price no longer count.
+func (p *Prices) Add(declared, cost money.Micros) {
+	if p.Declared != declared {
+		*p = Prices{Declared: declared}
+	}
+	if len(p.Costs) < priceSamples {
+		p.Costs = append(p.Costs, cost)
+		return
+	}
+	p.Costs[p.Next], p.Next = cost, (p.Next+1)%priceSamples
+}
+
+// Range is the declared price until something has been billed.
+func (p *Prices) Range(declared money.Micros) (least, median, most money.Micros) {
+	if p.Declared != declared || len(p.Costs) == 0 {
+		return declared, declared, declared
+	}
+	costs := slices.Sorted(slices.Values(p.Costs))
+	last := len(costs) - 1
+	return costs[0], (costs[last/2] + costs[(last+1)/2] + 1) / 2, costs[last]
+}
+
+// Signs are what calls, or health checks, have shown of a provider.
+type Signs struct {
+	Latest   time.Time
+	outages  int
+	everWell bool
+}
+
+// Add records one.
+func (s *Signs) Add(now time.Time, outage bool) {
+	if s.Latest, s.outages = now, s.outages+1; !outage {
+		s.outages, s.everWell = 0, true
+	}
+}
+
+// Availability goes by whichever is more recent: the app's health check or the capability's calls. A provider that
+// has worked is forgiven a failed call or two, but not a failed check.
+func (s Signs) Availability(check Signs) (Availability, time.Time) {
+	switch {
+	case check.Latest.After(s.Latest) && check.outages > 0:
+		return Down, check.Latest
+	case check.Latest.After(s.Latest):
+		return Healthy, check.Latest
+	case s.Latest.IsZero():
+		return Unknown, s.Latest
+	case s.outages >= downAfter || s.outages > 0 && !s.everWell:
+		return Down, s.Latest
+	}
+	return Healthy, s.Latest
+}

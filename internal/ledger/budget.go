@@ -1,0 +1,105 @@
+package ledger
+
+import (
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/money"
+)
+
+// Period is how often a budget starts afresh. Days and months are UTC's.
+type Period string
+
+// The periods.
+const (
+	OneTime Period = "one_time"
+	Daily   Period = "daily"
+	Monthly Period = "monthly"
+)
+
+// Periods lists them all.
+var Periods = []Period{OneTime, Daily, Monthly}
+
+func (p Period) start(now time.Time) time.Time {
+	year, month, day := now.UTC().Date()
+	if p == Monthly {
+		day = 1
+	}
+	return time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+}
+
+// Budget caps what one user may spend in a period. The zero value is no budget.
+type Budget struct {
+	Max         money.Micros `json:"max"`
+	Used        money.Micros `json:"used"`
+	Held        money.Micros `json:"-"`
+	Period      Period       `json:"period"`
+	PeriodStart time.Time    `json:"period_start"`
+	// Epoch counts the periods that have ended. It, and not a time, ties a hold to its period, since the kind of
+	// period can be changed.
+	Epoch     int           `json:"epoch,omitzero"`
+	Threshold *money.Micros `json:"threshold,omitzero"`
+	Suspended bool          `json:"suspended,omitzero"`
+}
+
+// Exists reports whether a budget was ever set.
+func (b *Budget) Exists() bool { return b.Period != "" }
+
+// Remaining is what can still be held.
+func (b *Budget) Remaining() money.Micros { return max(0, b.Max-b.Used-b.Held) }
+
+// Low reports whether what is unspent has come down to the threshold.
+func (b *Budget) Low() bool { return b.Threshold != nil && b.Max-b.Used <= *b.Threshold }
+
+// Roll starts a new period if one is due, and reports whether it did. A clock that goes back starts none.
+func (b *Budget) Roll(now time.Time) bool {
+	if b.Period != Daily && b.Period != Monthly || !b.Period.start(now).After(b.PeriodStart) {
+		return false
+	}
+	b.Used, b.Held, b.PeriodStart, b.Epoch = 0, 0, b.Period.start(now), b.Epoch+1
+	return true
+}
+
+// Change sets what is not nil, and adds TopUp to the cap.
+type Change struct {
+	// Create lets it make a budget where there is none, one_time unless it says otherwise.
+	Create    bool
+	Max       *money.Micros
+	TopUp     money.Micros
+	Period    *Period
+	Threshold **money.Micros
+	Suspended *bool
+}
+
+// Apply changes a budget that has been rolled to now. What was used stays used, whatever else changes.
+func (b *Budget) Apply(change Change, now time.Time) ([]Transfer, *fault.Error) {
+	most := b.Max
+	if change.Max != nil {
+		most = *change.Max
+	}
+	if most += change.TopUp; most > money.Max {
+		return nil, fault.Invalid("amount", "would take the budget past the most that it can be, %s", money.Max)
+	}
+	if change.Period == nil && !b.Exists() {
+		change.Period = new(OneTime)
+	}
+	if change.Period != nil && *change.Period != b.Period {
+		if b.Period, b.PeriodStart = *change.Period, change.Period.start(now); b.Period == OneTime {
+			b.PeriodStart = now.UTC()
+		}
+	}
+	if change.Threshold != nil {
+		b.Threshold = *change.Threshold
+	}
+	if change.Suspended != nil {
+		b.Suspended = *change.Suspended
+	}
+	granted := most - b.Max
+	switch b.Max = most; {
+	case granted > 0:
+		return []Transfer{{Allowance, BudgetAccount, granted}}, nil
+	case granted < 0:
+		return []Transfer{{BudgetAccount, Allowance, -granted}}, nil
+	}
+	return nil, nil
+}

@@ -1,0 +1,96 @@
+// Package ledger has the rules of money: what may be held, and who pays what.
+//
+// Each function checks everything before it changes anything.
+package ledger
+
+import (
+	"time"
+
+	"caprun/internal/fault"
+	"caprun/internal/money"
+)
+
+// Account is a kind of account. An entry's platform, user and app say which one.
+type Account string
+
+// Money comes from Funding to a platform's wallet, and goes on to an app's Earnings. Beside it, a platform grants
+// each user a budget from Allowance, which goes on to Spent.
+const (
+	Funding       Account = "funding"
+	WalletAccount Account = "wallet"
+	Earnings      Account = "earnings"
+	Allowance     Account = "allowance"
+	BudgetAccount Account = "budget"
+	Spent         Account = "spent"
+)
+
+// Transfer is a debit and its credit, so the ledger cannot be out of balance.
+type Transfer struct {
+	From   Account      `json:"from"`
+	To     Account      `json:"to"`
+	Amount money.Micros `json:"amount"`
+}
+
+// Wallet is a platform's money. Held is the sum of its open holds, which are stored with their runs.
+type Wallet struct {
+	Balance money.Micros `json:"balance"`
+	Held    money.Micros `json:"-"`
+}
+
+// TopUp adds to the balance.
+func (w *Wallet) TopUp(amount money.Micros) (Transfer, *fault.Error) {
+	if w.Balance+amount > money.Max {
+		return Transfer{}, fault.Invalid("amount", "would take the balance past the most that it can be, %s", money.Max)
+	}
+	w.Balance += amount
+	return Transfer{Funding, WalletAccount, amount}, nil
+}
+
+// Hold is money set aside for one run.
+type Hold struct {
+	Amount money.Micros `json:"amount"`
+	// Epoch and PeriodStart name the budget's period that holds it.
+	Epoch       int       `json:"epoch"`
+	PeriodStart time.Time `json:"period_start"`
+}
+
+// Place holds a price against both a budget, which has been rolled to now, and a wallet.
+func Place(price money.Micros, budget *Budget, wallet *Wallet) (Hold, *fault.Error) {
+	switch {
+	case !budget.Exists():
+		return Hold{}, fault.New(fault.NoBudget, "this user has no budget; the platform must set one before a paid run")
+	case budget.Suspended:
+		return Hold{}, fault.New(fault.BudgetExhausted, "this user's budget is suspended")
+	case price > budget.Remaining():
+		return Hold{}, fault.New(fault.BudgetExhausted, "the run needs $%s, and this user's budget has $%s left", price, budget.Remaining())
+	case price > wallet.Balance-wallet.Held:
+		return Hold{}, fault.New(fault.WalletEmpty, "the run needs $%s, which is more than the platform's wallet has left", price)
+	}
+	hold := Hold{price, budget.Epoch, budget.PeriodStart}
+	hold.Reserve(budget, wallet)
+	return hold, nil
+}
+
+// Reserve counts a hold as open. It is also how a stored one is taken up again.
+func (h Hold) Reserve(budget *Budget, wallet *Wallet) {
+	if wallet.Held += h.Amount; h.Epoch == budget.Epoch {
+		budget.Held += h.Amount
+	}
+}
+
+// Settle releases the hold and charges the cost, never more than was held. A period that has ended since is
+// charged in the ledger, but takes nothing from the present one.
+func (h Hold) Settle(cost money.Micros, chargeUser bool, budget *Budget, wallet *Wallet, earned *money.Micros) []Transfer {
+	Hold{Amount: -h.Amount, Epoch: h.Epoch}.Reserve(budget, wallet)
+	if cost = min(cost, h.Amount); cost <= 0 {
+		return nil
+	}
+	wallet.Balance, *earned = wallet.Balance-cost, *earned+cost
+	if !chargeUser {
+		return []Transfer{{WalletAccount, Earnings, cost}}
+	}
+	if h.Epoch == budget.Epoch {
+		budget.Used += cost
+	}
+	return []Transfer{{WalletAccount, Earnings, cost}, {BudgetAccount, Spent, cost}}
+}

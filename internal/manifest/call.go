@@ -1,0 +1,26 @@
+package manifest
+
+import (
+	"regexp"
+	"strings"
+)
+
+// The places, beside the URL and the body, where a call's input field can go.
+const (
+	InQuery = "query"
+	// InQueryJoined sends an array as one parameter with commas, where InQuery repeats the parameter.
+	InQueryJoined = "queryJoined"
+	InHeader      = "header"
+)
+
+// Placeholder matches a {field} in a call's URL.
+var Placeholder = regexp.MustCompile(`\{([^{}/]+)\}`)
+
+// SplitURL cuts a URL after its host, and leaves the rest as it was written.
+func SplitURL(url string) (origin, rest string) {
+	scheme, after, _ := strings.Cut(url, "://")
+	if at := strings.IndexAny(after, "/?"); at >= 0 {
+		return scheme + "://" + after[:at], "/" + strings.TrimPrefix(after[at:], "/")
+	}
+	return url, "/"
+}

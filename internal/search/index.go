@@ -1,0 +1,162 @@
+// Package search ranks short documents for a request in plain words. It needs no model and no network.
+package search
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Document is what is known of one thing, from the most telling field to the least.
+type Document struct {
+	Name, Description, Category string
+	Examples                    []string
+}
+
+const fieldCount = 4
+
+var fieldWeights = [fieldCount]float64{2, 1, 0.5, 0.4}
+
+const (
+	// These are BM25's k1 and b.
+	saturation   = 2
+	lengthEffect = 0.4
+
+	gramLength = 3
+	gramWeight = 0.5
+	// A document that has no word of the query matches only with this share of some word's runs, and minGrams of them.
+	minGramShare = 0.7
+	minGrams     = 4
+
+	maxQueryTerms = 64
+)
+
+// Index is an inverted index scored by BM25F. It never changes, so searches run side by side.
+//
+// Beside each stem it holds the stem's runs of three letters, at a lower weight. They find what stemming cannot:
+// words run together in a name, related forms such as finance and financial, and misspellings.
+//
+// Each posting holds its finished score, so a search only adds. That, and building in a moment at each change of
+// the manifest, is what a general search engine would not give.
+type Index struct {
+	size         int
+	stems, grams map[string][]posting
+}
+
+type posting struct {
+	document int32
+	score    float32
+}
+
+// Hit is a document's position in the slice that the index was built from, and its score.
+type Hit struct {
+	Document int
+	Score    float64
+}
+
+// New indexes the documents.
+func New(documents []Document) *Index {
+	stems, fields := stemmer{}, make([][fieldCount][]string, len(documents))
+	for i, d := range documents {
+		fields[i] = [fieldCount][]string{stems.terms(d.Name), stems.terms(d.Description), stems.terms(d.Category)}
+		for _, example := range d.Examples {
+			fields[i][3] = append(fields[i][3], stems.terms(example)...)
+		}
+	}
+	return &Index{size: len(documents), stems: invert(fields, whole), grams: invert(fields, grams)}
+}
+
+func whole(term string) []string { return []string{term} }
+
+func grams(term string) (runs []string) {
+	padded := " " + term
+	for i := 0; i+gramLength <= len(padded); i++ {
+		runs = append(runs, padded[i:i+gramLength])
+	}
+	return runs
+}
+
+func invert(documents [][fieldCount][]string, split func(string) []string) map[string][]posting {
+	average := averageLengths(documents)
+	inverted, splits, frequencies := map[string][]posting{}, map[string][]string{}, map[string]float64{}
+	for i, fields := range documents {
+		clear(frequencies)
+		for field, terms := range fields {
+			weight := fieldWeights[field] / (1 - lengthEffect + lengthEffect*float64(len(terms))/average[field])
+			for _, term := range terms {
+				if splits[term] == nil {
+					splits[term] = split(term)
+				}
+				for _, part := range splits[term] {
+					frequencies[part] += weight
+				}
+			}
+		}
+		for part, frequency := range frequencies {
+			inverted[part] = append(inverted[part], posting{int32(i), float32(frequency / (saturation + frequency))})
+		}
+	}
+	for _, postings := range inverted {
+		having, mean := float64(len(postings)), 0.0
+		for _, p := range postings {
+			mean += float64(p.score) / having
+		}
+		// Between two equally rare terms, the one that its documents dwell on says more than one used in passing.
+		weight := math.Log(1+(float64(len(documents))-having+0.5)/(having+0.5)) * math.Sqrt(mean)
+		for i := range postings {
+			postings[i].score *= float32(weight)
+		}
+	}
+	return inverted
+}
+
+// averageLengths leaves out the documents that lack a field.
+func averageLengths(documents [][fieldCount][]string) (average [fieldCount]float64) {
+	for field := range fieldCount {
+		terms, having := 0, 0
+		for _, fields := range documents {
+			terms, having = terms+len(fields[field]), having+min(1, len(fields[field]))
+		}
+		average[field] = float64(max(1, terms)) / float64(max(1, having))
+	}
+	return average
+}
+
+// Search gives the best of the documents that match and are allowed, best first. A nil allowed allows all.
+func (x *Index) Search(query string, limit int, allowed func(document int) bool) (best []Hit) {
+	scores, matched := x.score(query)
+	for document, score := range scores {
+		hit := Hit{document, float64(score)}
+		if !matched[document] || len(best) == limit && hit.Score <= best[limit-1].Score || allowed != nil && !allowed(document) {
+			continue
+		}
+		at, _ := slices.BinarySearchFunc(best, hit, func(a, b Hit) int { return cmp.Or(cmp.Compare(b.Score, a.Score), a.Document-b.Document) })
+		best = slices.Insert(best, at, hit)
+		best = best[:min(len(best), limit)]
+	}
+	return best
+}
+
+func (x *Index) score(query string) (scores []float32, matched []bool) {
+	scores, matched = make([]float32, x.size), make([]bool, x.size)
+	terms, shared := Terms(query), make([]uint8, x.size)
+	terms = terms[:min(len(terms), maxQueryTerms)]
+	slices.Sort(terms)
+	for _, term := range slices.Compact(terms) {
+		for _, p := range x.stems[term] {
+			scores[p.document], matched[p.document] = scores[p.document]+p.score, true
+		}
+		runs := grams(term)
+		weight, enough := float32(gramWeight/math.Sqrt(float64(len(runs)))), uint8(max(minGrams, math.Ceil(minGramShare*float64(len(runs)))))
+		clear(shared)
+		for _, run := range runs {
+			for _, p := range x.grams[run] {
+				scores[p.document] += weight * p.score
+				if shared[p.document]++; shared[p.document] == enough {
+					matched[p.document] = true
+				}
+			}
+		}
+	}
+	return scores, matched
+}

@@ -1,0 +1,135 @@
+package storage
+
+import (
+	"slices"
+	"time"
+
+	"caprun/internal/ledger"
+	"caprun/internal/money"
+)
+
+// EntryKind is what an entry records.
+type EntryKind string
+
+// The kinds of entry.
+const (
+	WalletTopUp  EntryKind = "wallet_topup"
+	BudgetChange EntryKind = "budget_change"
+	BudgetTopUp  EntryKind = "budget_topup"
+	RunEntry     EntryKind = "run"
+)
+
+// Entry is one row of the ledger, which is never changed or swept. Every run has one, even if it moved no money,
+// so the ledger is also the audit trail of runs.
+type Entry struct {
+	// ID has no prefix. A run's is that of its execution.
+	ID          string            `json:"id"`
+	Kind        EntryKind         `json:"kind"`
+	At          time.Time         `json:"at"`
+	PlatformID  string            `json:"platform_id"`
+	UserID      string            `json:"user_id,omitzero"`
+	Description string            `json:"description,omitzero"`
+	Transfers   []ledger.Transfer `json:"transfers,omitzero"`
+
+	App        string      `json:"app,omitzero"`
+	Capability string      `json:"capability,omitzero"`
+	Run        Run         `json:"run,omitzero"`
+	Hold       ledger.Hold `json:"hold,omitzero"`
+}
+
+// Net is what the entry adds to an account.
+func (e *Entry) Net(account ledger.Account) (net money.Micros) {
+	for _, transfer := range e.Transfers {
+		switch account {
+		case transfer.To:
+			net += transfer.Amount
+		case transfer.From:
+			net -= transfer.Amount
+		default:
+		}
+	}
+	return net
+}
+
+func (t *tx) record(entry *Entry) {
+	entries.put(t, entry, entry.PlatformID, entry.ID)
+	if entry.UserID != "" {
+		entriesOf.add(t, entry.UserID, entry.ID)
+	}
+	if entry.Run.Final == Unresolved {
+		unresolved.add(t, entry.PlatformID, entry.ID)
+	}
+}
+
+// EntryQuery selects entries, newest first.
+type EntryQuery struct {
+	// PlatformID is empty for every platform, and UserID for all of a platform's users.
+	PlatformID, UserID string
+	// Account selects those that move money in or out of it.
+	Account ledger.Account
+	// Runs selects runs, and Final and UID only some of them.
+	Runs   bool
+	Final  FinalState
+	UID    string
+	Before string
+	Limit  int
+}
+
+func (q *EntryQuery) matches(e *Entry) bool {
+	return (q.Account == "" || e.Net(q.Account) != 0) && (!q.Runs || e.Kind == RunEntry) &&
+		allows(q.Final, e.Run.Final) && allows(q.UID, e.Run.UID) && allows(q.UserID, e.UserID)
+}
+
+// Entries reads a page of the ledger.
+func (s *Store) Entries(query EntryQuery) (Log[Entry], error) {
+	return read(s, func(v view) (Log[Entry], error) {
+		platformIDs, err := v.ledgersOf(query.PlatformID)
+		logs := make([]Log[Entry], len(platformIDs))
+		for i := 0; i < len(logs) && err == nil; i++ {
+			rows := entries.under(platformIDs[i])
+			if query.Final == Unresolved {
+				rows = unresolved.under(platformIDs[i])
+			} else if query.UserID != "" {
+				rows = entriesOf.under(query.UserID)
+			}
+			logs[i], err = newestFirst(v, rows.before(query.Before), query.Limit, func(id string) (*Entry, error) {
+				entry, err := entries.get(v, platformIDs[i], id)
+				if entry == nil || !query.matches(entry) {
+					return nil, err
+				}
+				return entry, nil
+			})
+		}
+		return MergeLogs(query.Limit, func(e *Entry) string { return e.ID }, logs...), err
+	})
+}
+
+// ledgersOf gives the platform itself, or for none, all that have a ledger.
+func (v view) ledgersOf(platformID string) ([]string, error) {
+	if platformID != "" {
+		return []string{platformID}, nil
+	}
+	return entries.firstParts(v)
+}
+
+// Entry returns nil if the platform, or with none any platform, has no entry with that id.
+func (s *Store) Entry(platformID, id string) (*Entry, error) {
+	return read(s, func(v view) (*Entry, error) {
+		platformIDs, err := v.ledgersOf(platformID)
+		for owner := range slices.Values(platformIDs) {
+			if entry, err := entries.get(v, owner, id); entry != nil || err != nil {
+				return entry, err
+			}
+		}
+		return nil, err
+	})
+}
+
+// Earned is what an app's provider is owed.
+func (s *Store) Earned(app string) (money.Micros, error) {
+	earned, err := read(s, func(v view) (*money.Micros, error) { return earnings.get(v, app) })
+	if earned == nil {
+		return 0, err
+	}
+	return *earned, nil
+}

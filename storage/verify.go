@@ -1,0 +1,124 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"caprun/internal/ledger"
+	"caprun/internal/money"
+)
+
+// Audit is what Verify has found.
+type Audit struct {
+	Entries, Wallets, Budgets, Apps int
+	// OpenHolds are no fault: the next start resolves or resumes them.
+	OpenHolds   int
+	Differences []string
+}
+
+// sums are balances worked out from the ledger alone.
+type sums struct {
+	wallets, caps, earnings map[string]money.Micros
+	// used is by user, then by period.
+	used map[string]map[int]money.Micros
+}
+
+// Verify recomputes every balance from the ledger, and compares it with the stored one.
+func (s *Store) Verify() (Audit, error) {
+	return read(s, func(v view) (audit Audit, err error) {
+		snapshot := s.db.NewSnapshot()
+		defer func() { err = errors.Join(err, snapshot.Close()) }()
+		v.reader = snapshot
+		totals := sums{map[string]money.Micros{}, map[string]money.Micros{}, map[string]money.Micros{}, map[string]map[int]money.Micros{}}
+		err = entries.each(v, entries.under(), func(entry *Entry) error {
+			audit.add(entry, totals)
+			return nil
+		})
+		return audit, errors.Join(err, audit.checkHolds(v, totals), audit.checkBalances(v, totals))
+	})
+}
+
+func (a *Audit) differ(format string, args ...any) {
+	a.Differences = append(a.Differences, fmt.Sprintf(format, args...))
+}
+
+func (a *Audit) add(e *Entry, totals sums) {
+	a.Entries++
+	add := func(to map[string]money.Micros, id string, amount money.Micros) {
+		if amount != 0 {
+			to[id] += amount
+		}
+	}
+	add(totals.wallets, e.PlatformID, e.Net(ledger.WalletAccount))
+	add(totals.earnings, e.App, e.Net(ledger.Earnings))
+	add(totals.caps, e.UserID, -e.Net(ledger.Allowance))
+	spent := e.Net(ledger.Spent)
+	if spent != 0 {
+		if totals.used[e.UserID] == nil {
+			totals.used[e.UserID] = map[int]money.Micros{}
+		}
+		totals.used[e.UserID][e.Hold.Epoch] += spent
+	}
+	if run := e.Run; e.Net(ledger.Earnings) != run.Cost || run.Cost > e.Hold.Amount || (run.Cost > 0) != (run.Final == Billed) ||
+		run.ChargedUser && spent != run.Cost || !run.ChargedUser && spent != 0 {
+		a.differ("entry %s: its transfers do not match a %s run that cost $%s of the $%s held", e.ID, run.Final, run.Cost, e.Hold.Amount)
+	}
+}
+
+func (a *Audit) checkHolds(v view, totals sums) error {
+	held := map[string]money.Micros{}
+	err := openExecutions.each(v, openExecutions.under(), func(open *openRecord) error {
+		if open.Hold.Amount == 0 {
+			return nil
+		}
+		e := open.Execution
+		a.OpenHolds, held[e.PlatformID] = a.OpenHolds+1, held[e.PlatformID]+open.Hold.Amount
+		settled, err := v.has(entries.key(e.PlatformID, runEntry(e).ID))
+		if settled {
+			a.differ("run %s is settled, but still holds $%s", e.RunID(), open.Hold.Amount)
+		}
+		return err
+	})
+	for platformID, balance := range totals.wallets {
+		if balance < held[platformID] {
+			a.differ("wallet %s is overdrawn: it has $%s, and $%s is held", platformID, balance, held[platformID])
+		}
+	}
+	return err
+}
+
+func (a *Audit) checkBalances(v view, totals sums) error {
+	var errs [3]error
+	a.Wallets, errs[0] = compareAll(a, v, wallets, totals.wallets, func(_ string, w *ledger.Wallet) money.Micros { return w.Balance })
+	a.Apps, errs[1] = compareAll(a, v, earnings, totals.earnings, func(_ string, earned *money.Micros) money.Micros { return *earned })
+	a.Budgets, errs[2] = compareAll(a, v, budgets, totals.caps, func(userID string, b *ledger.Budget) money.Micros {
+		if used := totals.used[userID][b.Epoch]; used != b.Used {
+			a.differ("budget %s: $%s is stored as used, and the ledger gives $%s", userID, b.Used, used)
+		}
+		return b.Max
+	})
+	return errors.Join(errs[:]...)
+}
+
+// compareAll also finds balances that the ledger has and the table lacks.
+func compareAll[Record any](a *Audit, v view, stored table[Record], computed map[string]money.Micros, figure func(string, *Record) money.Micros) (count int, err error) {
+	err = v.scan(stored.under(), func(key, value []byte) error {
+		record, err := stored.decode(v, key, value)
+		if err != nil {
+			return err
+		}
+		id := lastPart(key)
+		if have := figure(id, record); have != computed[id] {
+			a.differ("%s %s: $%s is stored, and the ledger gives $%s", stored.keyspace, id, have, computed[id])
+		}
+		count++
+		delete(computed, id)
+		return nil
+	})
+	for _, id := range slices.Sorted(maps.Keys(computed)) {
+		a.differ("%s %s: nothing is stored, and the ledger gives $%s", stored.keyspace, id, computed[id])
+	}
+	return count, err
+}
