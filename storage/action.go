@@ -18,24 +18,24 @@ const (
 
 // Action is the part of an execution that lets it be confirmed, resumed after a crash, and replayed.
 type Action struct {
-	Input    rawjson.Value `json:"input"`
-	Locale   string        `json:"locale"`
-	Timezone string        `json:"timezone"`
+	Input    rawjson.Value
+	Locale   string
+	Timezone string
 
 	// KeyHash stands for the caller's idempotency key, if there was one, and Fingerprint for the request.
-	KeyHash     string `json:"key_hash,omitzero"`
-	Fingerprint string `json:"fingerprint,omitzero"`
+	KeyHash     string
+	Fingerprint string
 
 	// ConfirmBy is zero for a call that needs no approval.
-	ConfirmBy time.Time `json:"confirm_by,omitzero"`
+	ConfirmBy time.Time
 	// DecidedBy is the id of the key that approved or denied it.
-	DecidedBy string `json:"decided_by,omitzero"`
+	DecidedBy string
 
 	// Begun counts attempts from before they are sent. After a crash, one more than were recorded means that one was cut off.
-	Begun   int       `json:"begun,omitzero"`
-	RetryAt time.Time `json:"retry_at,omitzero"`
+	Begun   int
+	RetryAt time.Time
 
-	Response rawjson.Value `json:"response,omitzero"`
+	Response rawjson.Value
 }
 
 // NeedsApproval reports whether the execution has a confirmation.

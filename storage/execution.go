@@ -45,27 +45,27 @@ func (p Phase) String() string { return [...]string{"admit", "resolve", "execute
 
 // Execution is one request's life, across its attempts.
 type Execution struct {
-	ID         string        `json:"id"`
-	RequestID  string        `json:"request_id"`
-	PlatformID string        `json:"platform_id,omitzero"`
-	UserID     string        `json:"user_id,omitzero"`
-	App        string        `json:"app"`
-	Capability string        `json:"capability"`
-	Mode       manifest.Mode `json:"mode"`
+	ID         string
+	RequestID  string
+	PlatformID string
+	UserID     string
+	App        string
+	Capability string
+	Mode       manifest.Mode
 	// Background marks a poll.
-	Background bool           `json:"background,omitzero"`
-	State      ExecutionState `json:"state"`
-	CreatedAt  time.Time      `json:"created_at"`
+	Background bool
+	State      ExecutionState
+	CreatedAt  time.Time
 
 	// Phase is the one in progress or the one that failed, and Phases once all have passed.
-	Phase Phase `json:"phase"`
+	Phase Phase
 	// EndMicros is when each phase ended, counted from CreatedAt.
-	EndMicros [Phases]int64 `json:"end_micros"`
-	Attempts  []Attempt     `json:"attempts,omitzero"`
-	Error     *fault.Error  `json:"error,omitzero"`
+	EndMicros [Phases]int64
+	Attempts  []Attempt
+	Error     *fault.Error
 
-	Action Action `json:"action,omitzero"`
-	Run    Run    `json:"run,omitzero"`
+	Action Action
+	Run    Run
 }
 
 // Attempt is one try at the provider.
@@ -114,7 +114,7 @@ func SaveFailure(e Execution) Op {
 // keepExecution stores one that has ended, until its class's retention has passed.
 func (t *tx) keepExecution(class string, e *Execution, indexed bool) {
 	executions.put(t, e, e.ID)
-	t.age(class, e.FinishedAt(), executions.key(e.ID))
+	t.age(class, e.FinishedAt(), t.key(executions.keyspace, e.ID))
 	if indexed && e.UserID != "" {
 		executionsOf.add(t, e.PlatformID, e.ID)
 		executionsOf.add(t, e.UserID, e.ID)

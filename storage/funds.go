@@ -100,7 +100,7 @@ func FundBudget(f *Funding, change ledger.Change) Op {
 		if budget.record.Roll(f.At) || change != (ledger.Change{}) {
 			tx.budgets.save(budget)
 		}
-		f.Before, f.After = budget.record, budget.record
+		f.Before, f.After = budget.record.Budget, budget.record.Budget
 		if replayed, err := f.replays(tx, change.TopUp); replayed || err != nil {
 			return err
 		}
@@ -109,7 +109,7 @@ func FundBudget(f *Funding, change ledger.Change) Op {
 			return refusal
 		}
 		kind := BudgetChange
-		if f.After = budget.record; change.TopUp > 0 {
+		if f.After = budget.record.Budget; change.TopUp > 0 {
 			kind = BudgetTopUp
 		}
 		f.record(tx, kind, transfers)

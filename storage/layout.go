@@ -6,7 +6,7 @@ import (
 	"caprun/internal/money"
 )
 
-// This is the whole key layout; each comment gives the parts of the key. These names and the records' JSON tags are
+// This is the whole key layout; each comment gives the parts of the key. These names, the JSON tags and packed.go are
 // the stored format: add to them freely, but any other change needs a new Format and a migration.
 //
 // Sealed tables are those that may hold a secret, or what a user or a provider sent.
@@ -56,12 +56,12 @@ var (
 	entriesOf  = index{"ledger-of"}                        // user, id
 	unresolved = index{"unresolved"}                       // platform, id
 	wallets    = table[ledger.Wallet]{keyspace: "wallet"}  // platform
-	budgets    = table[ledger.Budget]{keyspace: "budget"}  // user
+	budgets    = table[storedBudget]{keyspace: "budget"}   // user
 	earnings   = table[money.Micros]{keyspace: "earnings"} // app
 	topUps     = table[topUpReceipt]{keyspace: "top-up"}   // platform, user or none, hash of the key
 	prices     = table[ObservedPrices]{keyspace: "prices"} // app/capability
 
-	aging = table[[][]byte]{keyspace: "aging"} // class, time, id
+	aging = table[keyList]{keyspace: "aging"} // class, time, id
 )
 
 // everyone is the owner of what belongs to no tenant.

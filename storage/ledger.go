@@ -23,18 +23,18 @@ const (
 // so the ledger is also the audit trail of runs.
 type Entry struct {
 	// ID has no prefix. A run's is that of its execution.
-	ID          string            `json:"id"`
-	Kind        EntryKind         `json:"kind"`
-	At          time.Time         `json:"at"`
-	PlatformID  string            `json:"platform_id"`
-	UserID      string            `json:"user_id,omitzero"`
-	Description string            `json:"description,omitzero"`
-	Transfers   []ledger.Transfer `json:"transfers,omitzero"`
+	ID          string
+	Kind        EntryKind
+	At          time.Time
+	PlatformID  string
+	UserID      string
+	Description string
+	Transfers   []ledger.Transfer
 
-	App        string      `json:"app,omitzero"`
-	Capability string      `json:"capability,omitzero"`
-	Run        Run         `json:"run,omitzero"`
-	Hold       ledger.Hold `json:"hold,omitzero"`
+	App        string
+	Capability string
+	Run        Run
+	Hold       ledger.Hold
 }
 
 // Net is what the entry adds to an account.

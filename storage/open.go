@@ -11,8 +11,8 @@ import (
 
 // openRecord is an action or a run that has not ended, with the money that it holds.
 type openRecord struct {
-	Execution *Execution  `json:"execution"`
-	Hold      ledger.Hold `json:"hold,omitzero"`
+	Execution *Execution
+	Hold      ledger.Hold
 }
 
 // openState is what a write must know of one.
@@ -25,7 +25,7 @@ type openState struct {
 // books is what the committer keeps in memory, all of it worked out again from the store at each start.
 type books struct {
 	wallets  balances[ledger.Wallet]
-	budgets  balances[ledger.Budget]
+	budgets  balances[storedBudget]
 	earnings balances[money.Micros]
 
 	// open is by user, then by execution id. Only the committer changes it, and only once a write has succeeded.
@@ -37,7 +37,7 @@ type books struct {
 func loadBooks(v view) (*books, error) {
 	b := &books{open: map[string]map[string]openState{}}
 	b.wallets = newBalances(wallets, func(w *ledger.Wallet) bool { return w.Held != 0 })
-	b.budgets = newBalances(budgets, func(b *ledger.Budget) bool { return b.Held != 0 })
+	b.budgets = newBalances(budgets, func(b *storedBudget) bool { return b.Held != 0 })
 	b.earnings = newBalances(earnings, func(*money.Micros) bool { return false })
 	t := &tx{view: v, books: b}
 	return b, openExecutions.each(v, openExecutions.under(), func(record *openRecord) error {
@@ -48,7 +48,7 @@ func loadBooks(v view) (*books, error) {
 		}
 		budget, wallet, err := t.payers(e)
 		if err == nil {
-			record.Hold.Reserve(&budget.record, &wallet.record)
+			record.Hold.Reserve(&budget.record.Budget, &wallet.record)
 		}
 		return err
 	})

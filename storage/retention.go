@@ -55,7 +55,7 @@ func (t *tx) saveAged() {
 	}
 	slices.SortStableFunc(t.aged, order)
 	for rest := t.aged; len(rest) > 0; {
-		first, keys := rest[0], [][]byte(nil)
+		first, keys := rest[0], keyList(nil)
 		for ; len(rest) > 0 && order(first, rest[0]) == 0; rest = rest[1:] {
 			keys = append(keys, rest[0].key)
 		}

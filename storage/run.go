@@ -24,18 +24,18 @@ var FinalStates = []FinalState{Billed, Released, Unresolved}
 
 // Run is the part of an execution that was started from the catalog.
 type Run struct {
-	UID   string `json:"uid"`
-	Shelf string `json:"shelf,omitzero"`
+	UID   string
+	Shelf string
 	// Price is binding: it is what is held, and the most that is charged.
-	Price money.Micros `json:"price,omitzero"`
+	Price money.Micros
 	// AbsorbFailures is the policy's, as it was when the run was accepted.
-	AbsorbFailures bool `json:"absorb_failures,omitzero"`
+	AbsorbFailures bool
 
-	Final       FinalState   `json:"final,omitzero"`
-	Status      int          `json:"status,omitzero"`
-	OK          bool         `json:"ok,omitzero"`
-	Cost        money.Micros `json:"cost,omitzero"`
-	ChargedUser bool         `json:"charged_user,omitzero"`
+	Final       FinalState
+	Status      int
+	OK          bool
+	Cost        money.Micros
+	ChargedUser bool
 }
 
 // IsRun reports whether the execution was started from the catalog.
@@ -44,7 +44,7 @@ func (e *Execution) IsRun() bool { return e.Run.UID != "" }
 // RunID is the execution's id as a UUID.
 func (e *Execution) RunID() string { return ids.UUID(ids.Suffix(e.ID)) }
 
-func (t *tx) payers(e *Execution) (*balance[ledger.Budget], *balance[ledger.Wallet], error) {
+func (t *tx) payers(e *Execution) (*balance[storedBudget], *balance[ledger.Wallet], error) {
 	budget, err := t.budgets.edit(t.view, e.UserID)
 	if err != nil {
 		return nil, nil, err
@@ -64,7 +64,7 @@ func (t *tx) placeHold(e *Execution, now time.Time) (ledger.Hold, error) {
 	if budget.record.Roll(now) {
 		t.budgets.save(budget)
 	}
-	hold, refusal := ledger.Place(e.Run.Price, &budget.record, &wallet.record)
+	hold, refusal := ledger.Place(e.Run.Price, &budget.record.Budget, &wallet.record)
 	if refusal != nil {
 		return hold, refusal
 	}
@@ -91,13 +91,13 @@ func (t *tx) settle(e *Execution, hold ledger.Hold, settled *Settled) error {
 			return err
 		}
 		wasLow := budget.record.Low()
-		entry.Hold, entry.Transfers = hold, hold.Settle(e.Run.Cost, e.Run.ChargedUser, &budget.record, &wallet.record, &earned.record)
+		entry.Hold, entry.Transfers = hold, hold.Settle(e.Run.Cost, e.Run.ChargedUser, &budget.record.Budget, &wallet.record, &earned.record)
 		if len(entry.Transfers) > 0 {
 			t.budgets.save(budget)
 			t.wallets.save(wallet)
 			t.earnings.save(earned)
 		}
-		*settled = Settled{BecameLow: !wasLow && budget.record.Low(), Budget: budget.record}
+		*settled = Settled{BecameLow: !wasLow && budget.record.Low(), Budget: budget.record.Budget}
 	}
 	t.record(&entry)
 	return nil

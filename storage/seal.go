@@ -24,8 +24,8 @@ const (
 	// Sealed records look random to Pebble's own compression, so large ones are compressed first.
 	compressFromBytes = 4 << 10
 	maxRecordBytes    = 1 << 30
-	// zstdFirstByte starts every zstd frame and no JSON text.
-	zstdFirstByte = 0x28
+	// zstdMagic starts every zstd frame, and no record.
+	zstdMagic = "\x28\xb5\x2f\xfd"
 )
 
 // sealer encrypts records with XChaCha20-Poly1305, whose nonce is long enough to be random for any number of
@@ -44,13 +44,16 @@ func newSealer(secret string) (sealer, error) {
 	return sealer{aead}, err
 }
 
-func (s sealer) seal(key, record []byte) []byte {
+func (s sealer) seal(key, record []byte) []byte { return s.appendSealed(nil, key, record) }
+
+func (s sealer) appendSealed(dst, key, record []byte) []byte {
 	if len(record) >= compressFromBytes {
 		record = codec.Zstd.Encode(record)
 	}
-	nonce := make([]byte, s.aead.NonceSize(), s.aead.NonceSize()+len(record)+s.aead.Overhead())
+	dst = append(dst, make([]byte, chacha20poly1305.NonceSizeX)...)
+	nonce := dst[len(dst)-chacha20poly1305.NonceSizeX:]
 	_, _ = rand.Read(nonce) // documented never to fail
-	return s.aead.Seal(nonce, nonce, record, key)
+	return s.aead.Seal(dst, nonce, record, key)
 }
 
 var errUnsealable = errors.New("a record cannot be decrypted")
@@ -63,7 +66,7 @@ func (s sealer) unseal(key, sealed []byte) ([]byte, error) {
 	switch {
 	case err != nil:
 		return nil, errUnsealable
-	case record[0] == zstdFirstByte:
+	case bytes.HasPrefix(record, []byte(zstdMagic)):
 		return codec.Zstd.Decode(record, maxRecordBytes)
 	}
 	return record, nil

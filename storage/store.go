@@ -9,6 +9,7 @@ import (
 	"os"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -18,8 +19,8 @@ import (
 )
 
 const (
-	cacheBytes    = 64 << 20
-	memTableBytes = 16 << 20
+	cacheBytes    = 128 << 20 // the memory tables count against it
+	memTableBytes = 32 << 20
 )
 
 var errClosed = fault.New(fault.Overloaded, "caprun is shutting down")
@@ -76,14 +77,20 @@ func Open(options Options) (*Store, error) {
 
 func openPebble(dir dataDir, initialised bool, log *slog.Logger) (*pebble.DB, error) {
 	options := &pebble.Options{
-		FS:                 dir.fs,
-		Logger:             pebbleLog{log},
-		ErrorIfNotExists:   initialised,
-		FormatMajorVersion: pebble.FormatValueSeparation, // named, since Pebble upgrades one way only
-		CacheSize:          cacheBytes,
-		MemTableSize:       memTableBytes,
+		FS:                    dir.fs,
+		Logger:                pebbleLog{log},
+		ErrorIfNotExists:      initialised,
+		FormatMajorVersion:    pebble.FormatValueSeparation, // named, since Pebble upgrades one way only
+		CacheSize:             cacheBytes,
+		MemTableSize:          memTableBytes,
+		L0CompactionThreshold: 8,
+		L0StopWritesThreshold: 64,
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// Most records are written once and seldom read. Kept apart from their keys, they are not copied by compactions.
+	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
+		return pebble.ValueSeparationPolicy{Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 32, RewriteMinimumAge: time.Hour, TargetGarbageRatio: 0.3}
+	}
 	db, err := pebble.Open(dir.join(storeFolder), options)
 	switch {
 	case errors.Is(err, syscall.EAGAIN):

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 
+	"caprun/internal/pack"
 	"caprun/internal/rawjson"
 )
 
@@ -13,12 +14,14 @@ const separator = 0
 // keyspace is the name that a family of keys starts with.
 type keyspace string
 
-func (k keyspace) key(parts ...string) []byte {
-	key := append(make([]byte, 0, 96), k...)
+func (k keyspace) key(parts ...string) []byte { return k.appendKey(make([]byte, 0, 96), parts) }
+
+func (k keyspace) appendKey(dst []byte, parts []string) []byte {
+	dst = append(dst, k...)
 	for _, part := range parts {
-		key = append(append(key, separator), part...)
+		dst = append(append(dst, separator), part...)
 	}
-	return key
+	return dst
 }
 
 // under spans the keys that start with the parts and have more.
@@ -26,7 +29,7 @@ func (k keyspace) under(parts ...string) span {
 	return span{lower: append(k.key(parts...), separator), upper: append(k.key(parts...), separator+1)}
 }
 
-// table holds records of one type, as JSON.
+// table holds records of one type: packed if it is a pack.Message, and otherwise as JSON.
 type table[Record any] struct {
 	keyspace
 	sealed bool
@@ -43,14 +46,22 @@ func (t table[Record]) get(v view, parts ...string) (record *Record, err error) 
 }
 
 func (t table[Record]) put(tx *tx, record *Record, parts ...string) {
-	key, value := t.key(parts...), rawjson.MustMarshal(record)
-	if t.sealed {
-		value = tx.sealer.seal(key, value)
+	key := tx.key(t.keyspace, parts...)
+	if message, packed := any(record).(pack.Message); packed {
+		tx.encoded = tx.fields.Append(tx.encoded[:0], message)
+	} else {
+		tx.encoded = append(tx.encoded[:0], rawjson.MustMarshal(record)...)
 	}
-	tx.set(key, value)
+	start := len(tx.arena)
+	if t.sealed {
+		tx.arena = tx.sealer.appendSealed(tx.arena, key, tx.encoded)
+	} else {
+		tx.arena = append(tx.arena, tx.encoded...)
+	}
+	tx.set(key, tx.arena[start:])
 }
 
-func (t table[Record]) delete(tx *tx, parts ...string) { tx.delete(t.key(parts...)) }
+func (t table[Record]) delete(tx *tx, parts ...string) { tx.delete(tx.key(t.keyspace, parts...)) }
 
 func (t table[Record]) each(v view, s span, visit func(*Record) error) error {
 	return v.scan(s, func(key, value []byte) error {
@@ -74,8 +85,10 @@ func (t table[Record]) decode(v view, key, value []byte) (record *Record, err er
 	if t.sealed {
 		value, err = v.sealer.unseal(key, value)
 	}
-	if err == nil {
-		record = new(Record)
+	record = new(Record)
+	if message, packed := any(record).(pack.Message); packed && err == nil {
+		err = pack.Read(value, message)
+	} else if err == nil {
 		err = rawjson.Unmarshal(value, record)
 	}
 	if err != nil {
@@ -87,7 +100,7 @@ func (t table[Record]) decode(v view, key, value []byte) (record *Record, err er
 // index lists ids under an owner. Its rows are only keys, whose last part is the id.
 type index struct{ keyspace }
 
-func (i index) add(tx *tx, owner, id string)    { tx.set(i.key(owner, id), []byte{}) }
+func (i index) add(tx *tx, owner, id string)    { tx.set(tx.key(i.keyspace, owner, id), []byte{}) }
 func (i index) remove(tx *tx, owner, id string) { tx.delete(i.key(owner, id)) }
 
 func (i index) each(v view, s span, visit func(id string) error) error {

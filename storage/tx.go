@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"caprun/internal/pack"
+
 	"github.com/cockroachdb/pebble/v2"
 )
 
@@ -56,6 +58,10 @@ type tx struct {
 	deletedRanges []span
 	// aged holds the keys that the batch has noted for retention.
 	aged []agedKey
+
+	// arena holds the batch's keys and values, and encoded the record being stored. Both are used again.
+	arena, encoded []byte
+	fields         pack.Fields
 }
 
 func (t *tx) apply(batch *pebble.Batch, ops []Op) (err error) {
@@ -91,6 +97,16 @@ func (t *tx) finish(batch *pebble.Batch) {
 	t.endBatch(t)
 	t.saveAged()
 	t.flush(batch)
+	if t.arena = t.arena[:0]; cap(t.arena)+cap(t.encoded) > maxBatchBytes {
+		t.arena, t.encoded = nil, nil
+	}
+}
+
+// key is valid until the batch ends.
+func (t *tx) key(space keyspace, parts ...string) []byte {
+	start := len(t.arena)
+	t.arena = space.appendKey(t.arena, parts)
+	return t.arena[start:]
 }
 
 // deleteRange is for more rows than one write could list. It takes effect after the write's other changes.

@@ -93,7 +93,7 @@ func (a *Audit) checkBalances(v view, totals sums) error {
 	var errs [3]error
 	a.Wallets, errs[0] = compareAll(a, v, wallets, totals.wallets, func(_ string, w *ledger.Wallet) money.Micros { return w.Balance })
 	a.Apps, errs[1] = compareAll(a, v, earnings, totals.earnings, func(_ string, earned *money.Micros) money.Micros { return *earned })
-	a.Budgets, errs[2] = compareAll(a, v, budgets, totals.caps, func(userID string, b *ledger.Budget) money.Micros {
+	a.Budgets, errs[2] = compareAll(a, v, budgets, totals.caps, func(userID string, b *storedBudget) money.Micros {
 		if used := totals.used[userID][b.Epoch]; used != b.Used {
 			a.differ("budget %s: $%s is stored as used, and the ledger gives $%s", userID, b.Used, used)
 		}

@@ -30,7 +30,7 @@ type Request struct {
 // Build places each field of the input once: in the URL, as a parameter, or else in the body. Without a body, as
 // for GET and DELETE, the rest goes in the query.
 func Build(target *manifest.Target, input rawjson.Value) (Request, *fault.Error) {
-	_, template := manifest.SplitURL(target.URL)
+	template := target.URI
 	hasBody := target.Method != http.MethodGet && target.Method != http.MethodDelete || target.BodyField != "" || target.BodyFormat != ""
 	if hasBody && target.Parameters == nil && target.BodyField == "" && target.BodyFormat != "form" &&
 		target.Service.Query == nil && !strings.Contains(template, "{") {

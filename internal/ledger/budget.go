@@ -30,16 +30,16 @@ func (p Period) start(now time.Time) time.Time {
 
 // Budget caps what one user may spend in a period. The zero value is no budget.
 type Budget struct {
-	Max         money.Micros `json:"max"`
-	Used        money.Micros `json:"used"`
-	Held        money.Micros `json:"-"`
-	Period      Period       `json:"period"`
-	PeriodStart time.Time    `json:"period_start"`
+	Max         money.Micros
+	Used        money.Micros
+	Held        money.Micros
+	Period      Period
+	PeriodStart time.Time
 	// Epoch counts the periods that have ended. It, and not a time, ties a hold to its period, since the kind of
 	// period can be changed.
-	Epoch     int           `json:"epoch,omitzero"`
-	Threshold *money.Micros `json:"threshold,omitzero"`
-	Suspended bool          `json:"suspended,omitzero"`
+	Epoch     int
+	Threshold *money.Micros
+	Suspended bool
 }
 
 // Exists reports whether a budget was ever set.

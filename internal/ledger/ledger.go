@@ -48,10 +48,10 @@ func (w *Wallet) TopUp(amount money.Micros) (Transfer, *fault.Error) {
 
 // Hold is money set aside for one run.
 type Hold struct {
-	Amount money.Micros `json:"amount"`
+	Amount money.Micros
 	// Epoch and PeriodStart name the budget's period that holds it.
-	Epoch       int       `json:"epoch"`
-	PeriodStart time.Time `json:"period_start"`
+	Epoch       int
+	PeriodStart time.Time
 }
 
 // Place holds a price against both a budget, which has been rolled to now, and a wallet.

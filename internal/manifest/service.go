@@ -47,7 +47,9 @@ type Target struct {
 	Capability
 	Service *Service
 	// Ref is app/name.
-	Ref                string
+	Ref string
+	// URI is the path and the query of a call's URL.
+	URI                string
 	PerMinute          int
 	Refresh, Heartbeat time.Duration
 	Guidance           SurfaceGuidance
@@ -132,6 +134,7 @@ func compileTarget(path, appID string, capability Capability, problems *document
 	}
 	if capability.Mode == Call {
 		target.Method = cmp.Or(strings.ToUpper(capability.Method), http.MethodPost)
+		_, target.URI = SplitURL(capability.URL)
 	}
 	if target.UID == "" {
 		digest := sha256.Sum256([]byte(target.Ref))

@@ -1,0 +1,127 @@
+package storage
+
+import (
+	"caprun/internal/fault"
+	"caprun/internal/ledger"
+	"caprun/internal/money"
+	"caprun/internal/pack"
+)
+
+// These lists are the stored format of the records that every paid run writes. All others are JSON.
+
+// Pack implements pack.Message.
+func (e *Execution) Pack(f *pack.Fields) {
+	pack.Text(f, 1, &e.ID)
+	pack.Text(f, 2, &e.RequestID)
+	pack.Text(f, 3, &e.PlatformID)
+	pack.Text(f, 4, &e.UserID)
+	pack.Text(f, 5, &e.App)
+	pack.Text(f, 6, &e.Capability)
+	pack.Text(f, 7, &e.Mode)
+	pack.Text(f, 8, &e.State)
+	pack.Time(f, 9, &e.CreatedAt)
+	pack.Int(f, 10, &e.Phase)
+	pack.Int(f, 11, &e.EndMicros[Admit])
+	pack.Int(f, 12, &e.EndMicros[Resolve])
+	pack.Int(f, 13, &e.EndMicros[Execute])
+	pack.Int(f, 14, &e.EndMicros[Deliver])
+	pack.List(f, 15, &e.Attempts, packAttempt)
+	pack.Optional(f, 16, &e.Error, packFault)
+	pack.Struct(f, 17, &e.Action, packAction)
+	pack.Struct(f, 18, &e.Run, packRun)
+	pack.Bool(f, 19, &e.Background)
+}
+
+func packAttempt(a *Attempt, f *pack.Fields) {
+	pack.Time(f, 1, &a.StartedAt)
+	pack.Int(f, 2, &a.DurationMicros)
+	pack.Int(f, 3, &a.Status)
+	pack.Optional(f, 4, &a.Error, packFault)
+	pack.Bool(f, 5, &a.Unanswered)
+}
+
+func packFault(e *fault.Error, f *pack.Fields) {
+	pack.Text(f, 1, &e.Code)
+	pack.Text(f, 2, &e.Message)
+	pack.Bool(f, 3, &e.Retryable)
+	pack.Optional(f, 4, &e.RetryAfter, func(seconds *float64, f *pack.Fields) { pack.Float(f, 1, seconds) })
+	pack.Bytes(f, 5, &e.Details)
+}
+
+func packAction(a *Action, f *pack.Fields) {
+	pack.Bytes(f, 1, &a.Input)
+	pack.Text(f, 2, &a.Locale)
+	pack.Text(f, 3, &a.Timezone)
+	pack.Text(f, 4, &a.KeyHash)
+	pack.Text(f, 5, &a.Fingerprint)
+	pack.Time(f, 6, &a.ConfirmBy)
+	pack.Text(f, 7, &a.DecidedBy)
+	pack.Int(f, 8, &a.Begun)
+	pack.Time(f, 9, &a.RetryAt)
+	pack.Bytes(f, 10, &a.Response)
+}
+
+func packRun(r *Run, f *pack.Fields) {
+	pack.Text(f, 1, &r.UID)
+	pack.Text(f, 2, &r.Shelf)
+	pack.Int(f, 3, &r.Price)
+	pack.Bool(f, 4, &r.AbsorbFailures)
+	pack.Text(f, 5, &r.Final)
+	pack.Int(f, 6, &r.Status)
+	pack.Bool(f, 7, &r.OK)
+	pack.Int(f, 8, &r.Cost)
+	pack.Bool(f, 9, &r.ChargedUser)
+}
+
+// Pack implements pack.Message.
+func (o *openRecord) Pack(f *pack.Fields) {
+	pack.Optional(f, 1, &o.Execution, (*Execution).Pack)
+	pack.Struct(f, 2, &o.Hold, packHold)
+}
+
+func packHold(h *ledger.Hold, f *pack.Fields) {
+	pack.Int(f, 1, &h.Amount)
+	pack.Int(f, 2, &h.Epoch)
+	pack.Time(f, 3, &h.PeriodStart)
+}
+
+// Pack implements pack.Message.
+func (e *Entry) Pack(f *pack.Fields) {
+	pack.Text(f, 1, &e.ID)
+	pack.Text(f, 2, &e.Kind)
+	pack.Time(f, 3, &e.At)
+	pack.Text(f, 4, &e.PlatformID)
+	pack.Text(f, 5, &e.UserID)
+	pack.Text(f, 6, &e.Description)
+	pack.List(f, 7, &e.Transfers, func(t *ledger.Transfer, f *pack.Fields) {
+		pack.Text(f, 1, &t.From)
+		pack.Text(f, 2, &t.To)
+		pack.Int(f, 3, &t.Amount)
+	})
+	pack.Text(f, 8, &e.App)
+	pack.Text(f, 9, &e.Capability)
+	pack.Struct(f, 10, &e.Run, packRun)
+	pack.Struct(f, 11, &e.Hold, packHold)
+}
+
+// storedBudget leaves out what is held, which is stored with each run.
+type storedBudget struct{ ledger.Budget }
+
+// Pack implements pack.Message.
+func (b *storedBudget) Pack(f *pack.Fields) {
+	pack.Int(f, 1, &b.Max)
+	pack.Int(f, 2, &b.Used)
+	pack.Text(f, 3, &b.Period)
+	pack.Time(f, 4, &b.PeriodStart)
+	pack.Int(f, 5, &b.Epoch)
+	pack.Optional(f, 6, &b.Threshold, func(amount *money.Micros, f *pack.Fields) { pack.Int(f, 1, amount) })
+	pack.Bool(f, 7, &b.Suspended)
+}
+
+// keyList is the keys that one row of the aging table deletes.
+type keyList [][]byte
+
+// Pack implements pack.Message.
+func (l *keyList) Pack(f *pack.Fields) {
+	pack.List(f, 1, (*[][]byte)(l), func(key *[]byte, f *pack.Fields) { pack.Bytes(f, 1, key) })
+}
