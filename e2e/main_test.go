@@ -54,11 +54,16 @@ func needProgram(t *testing.T, name string) string {
 			return path
 		}
 	}
-	if os.Getenv("CI") != "" {
-		t.Fatalf("%s is not installed", name)
-	}
-	t.Skipf("skipped: %s is not installed", name)
+	missing(t, name+" is not installed")
 	return ""
+}
+
+func missing(t *testing.T, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatal(what)
+	}
+	t.Skip("skipped: " + what)
 }
 
 // publicData finds a set of public test data, which is kept beside the checkout and not in it.

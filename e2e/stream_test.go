@@ -401,3 +401,20 @@ func TestEventsPassADefaultNginxAtOnce(t *testing.T) {
 		require.Equal(t, fmt.Sprint(n), s.next("").Data)
 	}
 }
+
+func TestProviderThatSaysWhyItHangsUp(t *testing.T) {
+	w := start(t, live, fakeClock, allowLoopback)
+	w.addWebhook("hook", `["capability.failed"]`)
+	feed := w.provider.stream("alerts")
+	s := w.newUser("ann").open(alerts)
+	sayAndLeave := func(failure string) {
+		feed.send("id: 1\nevent: error\ndata: {\"status\":\"error\",\"error\":%s}\n\n", failure)
+		feed.text <- hangUp
+		s.next("error")
+	}
+	sayAndLeave(`{"code":"RATE_LIMITED","retryAfter":3}`)
+	require.GreaterOrEqual(t, w.advanceUntil("it reconnects", 100*time.Millisecond, w.provider.reaches("alerts", 2)), 3*time.Second)
+	sayAndLeave(`{"code":"PERMISSION_DENIED"}`)
+	s.expectClose("PERMISSION_DENIED")
+	w.eventually("the failure is announced", w.provider.reaches("hook", 1))
+}

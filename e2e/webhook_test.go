@@ -161,3 +161,17 @@ func TestLoopbackEndpointIsRefusedByDefault(t *testing.T) {
 	settle()
 	require.Zero(t, w.provider.count("elsewhere"))
 }
+
+func TestRejectedMessagesHoldUpNoOthers(t *testing.T) {
+	w := start(t, live, fakeClock, allowLoopback)
+	hook := w.addWebhook("hook", `["provider.event"]`)
+	w.provider.on("hook", replying(500, ""))
+	ann, acme := w.installedAnn(), w.signIn("acme")
+	for n := range 40 {
+		acme.pushNumber(ann.id, n)
+	}
+	w.eventually("each is tried", w.provider.reaches("hook", 40))
+	w.provider.on("hook", nil)
+	acme.pushNumber(ann.id, 40)
+	w.eventually("the next goes at once", func() bool { return hook.log("").text("data.0.state") == "succeeded" })
+}

@@ -22,10 +22,17 @@ import (
 
 const testKey = "an encryption key that is only for tests"
 
-func open(t *testing.T, disk vfs.FS) *Store {
+func reopen(t *testing.T, disk vfs.FS) *Store {
 	t.Helper()
 	store, err := Open(Options{Dir: "data", FS: disk, EncryptionKey: testKey, Log: slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)
+	return store
+}
+
+// open closes the store when the test ends.
+func open(t *testing.T, disk vfs.FS) *Store {
+	t.Helper()
+	store := reopen(t, disk)
 	t.Cleanup(func() { require.NoError(t, store.Close()) })
 	return store
 }

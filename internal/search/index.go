@@ -34,7 +34,7 @@ const (
 // Index is an inverted index scored by BM25F. It never changes, so searches run side by side.
 //
 // Beside each stem it holds the stem's runs of three letters, at a lower weight. They find what stemming cannot:
-// words run together in a name, related forms such as finance and financial, and misspellings.
+// words run together in a name, related forms such as finance and financial, and words cut short.
 //
 // Each posting holds its finished score, so a search only adds. That, and building in a moment at each change of
 // the manifest, is what a general search engine would not give.
