@@ -36,7 +36,7 @@ type action struct {
 func (u *user) openAction(record *storage.Execution) *action {
 	a := &action{user: u, record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
 		RequestID: record.RequestID, Input: record.Action.Input, Locale: record.Action.Locale, Timezone: record.Action.Timezone,
-		IdempotencyKey: record.ProviderKey(), ConfirmationID: record.ConfirmationID(),
+		Assistant: record.Action.Assistant, IdempotencyKey: record.ProviderKey(), ConfirmationID: record.ConfirmationID(),
 	}}}
 	put(&u.actions, record.ID, a)
 	if key := record.Action.KeyHash; key != "" {

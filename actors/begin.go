@@ -65,7 +65,7 @@ func (u *user) refuseAdmitted(f *flight, failure *fault.Error) {
 }
 
 func (f *flight) actionRecord(price money.Micros) *storage.Execution {
-	action := storage.Action{Input: f.Input, KeyHash: f.keyHash, Fingerprint: f.fingerprint, Begun: 1}
+	action := storage.Action{Input: f.Input, Assistant: f.assistant, KeyHash: f.keyHash, Fingerprint: f.fingerprint, Begun: 1}
 	if f.Target.Mode == manifest.Action {
 		action.Locale, action.Timezone = f.Locale, f.Timezone
 	}

@@ -42,7 +42,9 @@ func (r *Runtime) Decide(d Decision) *Result {
 	return &request.Result
 }
 
-func accessOf(e *storage.Execution) Access { return Access{PlatformID: e.PlatformID, UserID: e.UserID} }
+func accessOf(e *storage.Execution) Access {
+	return Access{PlatformID: e.PlatformID, UserID: e.UserID, AssistantID: e.Action.Assistant.ID}
+}
 
 func (u *user) decide(d *decision) {
 	if open := u.actions[d.executionID]; open != nil {

@@ -43,7 +43,7 @@ func ViewEvent(prefix string, e *storage.Event) FeedEvent {
 
 func encodeEvent(prefix string, e *storage.Event) fanout.Event {
 	view := ViewEvent(prefix, e)
-	return fanout.Event{Seq: e.Seq, Type: e.Type, Placements: e.Placements, Frame: sse.Append(nil, view.ID, e.Type, rawjson.MustMarshal(view))}
+	return fanout.Event{Seq: e.Seq, Type: e.Type, App: e.App, Capability: e.Capability, Placements: e.Placements, Frame: sse.Append(nil, view.ID, e.Type, rawjson.MustMarshal(view))}
 }
 
 // FeedFilter selects events of any of the types, in any of the placements. An empty list selects all.
@@ -58,9 +58,11 @@ func (f FeedFilter) Allows(eventType string, placements []string) bool {
 type followFeed struct{ Subscription }
 
 // FollowFeed subscribes to a user's feed. The caller attaches the subscriber.
-func (r *Runtime) FollowFeed(userID, lastEventID string, filter FeedFilter) (*fanout.Subscriber, error) {
-	subscriber := fanout.NewSubscriber(func(e *fanout.Event) bool { return filter.Allows(e.Type, e.Placements) })
-	if _, err := ask[done](r.directory, userID, followFeed{Subscription{Subscriber: subscriber, LastEventID: lastEventID}}); err != nil {
+func (r *Runtime) FollowFeed(access Access, lastEventID string, filter FeedFilter) (*fanout.Subscriber, error) {
+	subscriber := fanout.NewSubscriber(func(e *fanout.Event) bool {
+		return filter.Allows(e.Type, e.Placements) && r.Reach(access, e.App, e.Capability) == nil
+	})
+	if _, err := ask[done](r.directory, access.UserID, followFeed{Subscription{Subscriber: subscriber, LastEventID: lastEventID}}); err != nil {
 		subscriber.Abandon()
 		return nil, err
 	}

@@ -23,7 +23,7 @@ type fetch struct {
 
 func (o *owner) newFetch(f *flight) *fetch {
 	return &fetch{owner: o, attempts: attempts{ProviderCall: ProviderCall{
-		Target: f.Target, RequestID: f.ID, Input: f.Input, Locale: f.Locale, Timezone: f.Timezone,
+		Target: f.Target, RequestID: f.ID, Input: f.Input, Locale: f.Locale, Timezone: f.Timezone, Assistant: f.assistant,
 	}}}
 }
 

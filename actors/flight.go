@@ -21,6 +21,7 @@ type flight struct {
 	keyHash, fingerprint string // action or call
 	absorbFailures       bool   // call
 
+	assistant          storage.AssistantContext
 	admitted, resolved time.Time
 	// handedOn says that the user's actor has done its part, and that the capability's is next.
 	handedOn bool

@@ -28,7 +28,7 @@ var (
 	AppEvents      = []string{capabilityFailed, capabilityInvoked, installCreated, installRemoved}
 	PlatformEvents = append([]string{
 		providerEvent, confirmationRequested, budgetToppedUp, budgetLow, budgetSuspended, budgetUnsuspended,
-		"assistant.capabilities_updated",
+		assistantUpdated,
 	}, AppEvents...)
 )
 

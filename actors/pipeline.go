@@ -7,6 +7,7 @@ import (
 	"caprun/internal/fault"
 	"caprun/internal/limit"
 	"caprun/internal/manifest"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -77,14 +78,18 @@ func (r *Runtime) Execute(request *Request) Result {
 	return r.fly(f)
 }
 
-func (r *Runtime) permit(f *flight) *fault.Error {
-	if f.Run == nil {
-		return r.Permit(f.Access, f.Target, 0, 0)
+func (r *Runtime) permit(f *flight) (refusal *fault.Error) {
+	var price, maxPay money.Micros
+	if f.Run != nil {
+		price, maxPay = listedPrice(f.Target), f.Run.MaxPay
+		if platform, err := r.Platform(f.PlatformID); err == nil {
+			f.absorbFailures = platform.Policy.AbsorbFailures
+		}
 	}
-	if platform, err := r.Platform(f.PlatformID); err == nil {
-		f.absorbFailures = platform.Policy.AbsorbFailures
+	if f.assistant, refusal = r.permitWithContext(f.Access, f.Target, price, maxPay); f.Target.Shared {
+		f.assistant = storage.AssistantContext{} // the answer is the same for everyone
 	}
-	return r.Permit(f.Access, f.Target, listedPrice(f.Target), f.Run.MaxPay)
+	return refusal
 }
 
 func (r *Runtime) fly(f *flight) Result {

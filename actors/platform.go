@@ -1,8 +1,6 @@
 package actors
 
 import (
-	"sync"
-
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/money"
@@ -13,41 +11,25 @@ import (
 // ErrSwitchedOff refuses the users of a platform whose capabilities are off.
 var ErrSwitchedOff = fault.New(fault.PermissionDenied, "capabilities are switched off for this platform")
 
-// Platform is a tenant's settings. Like the manifest it never changes, so every request reads it without a message.
+// Platform is a tenant's settings.
 type Platform struct {
 	storage.Platform
 	Rules policy.Rules
 }
 
-// platforms holds those in use.
-type platforms struct {
-	byID sync.Map
-	// changing keeps a load from putting back what a change has just replaced.
-	changing sync.RWMutex
-}
-
 // Platform returns the settings, or NOT_FOUND.
-func (r *Runtime) Platform(id string) (*Platform, error) {
-	if known, ok := r.platforms.byID.Load(id); ok {
-		return known.(*Platform), nil
-	}
-	r.platforms.changing.RLock()
-	defer r.platforms.changing.RUnlock()
+func (r *Runtime) Platform(id string) (*Platform, error) { return r.platforms.get(id, r.loadPlatform) }
+
+func (r *Runtime) loadPlatform(id string) (*Platform, error) {
 	stored, err := r.Store.Platform(id)
 	if err != nil {
 		return nil, err
 	}
-	loaded := &Platform{Platform: *stored, Rules: stored.Policy.Compile()}
-	r.platforms.byID.Store(id, loaded)
-	return loaded, nil
+	return &Platform{Platform: *stored, Rules: stored.Policy.Compile()}, nil
 }
 
-// changePlatform commits a write to a platform's settings. They are in effect for the next request.
-func (r *Runtime) changePlatform(id string, ops ...storage.Op) error {
-	r.platforms.changing.Lock()
-	defer r.platforms.changing.Unlock()
-	defer r.platforms.byID.Delete(id)
-	return r.Store.Commit(ops...)
+func (r *Runtime) changePlatform(id string, op storage.Op) error {
+	return r.platforms.change(id, func() error { return r.Store.Commit(op) })
 }
 
 // UpdatePlatform lets change edit the stored record, and returns the result.
@@ -59,16 +41,26 @@ func (r *Runtime) UpdatePlatform(id string, change func(*storage.Platform)) (*Pl
 }
 
 // Access is whose behalf a request is made on.
-type Access struct{ PlatformID, UserID string }
+type Access struct{ PlatformID, UserID, AssistantID string }
 
 // Permit is the one test of whether a capability may be used, at a price, through any door.
 func (r *Runtime) Permit(access Access, target *manifest.Target, price, maxPay money.Micros) *fault.Error {
+	_, refusal := r.permitWithContext(access, target, price, maxPay)
+	return refusal
+}
+
+func (r *Runtime) permitWithContext(access Access, target *manifest.Target, price, maxPay money.Micros) (assistant storage.AssistantContext, refusal *fault.Error) {
 	platform, err := r.Platform(access.PlatformID)
 	switch {
 	case err != nil:
-		return r.explain(err)
+		return assistant, r.explain(err)
 	case !platform.CapabilitiesEnabled:
-		return ErrSwitchedOff
+		return assistant, ErrSwitchedOff
+	case access.AssistantID != "":
+		assistant.ID = access.AssistantID
+		if assistant.Config, refusal = r.grant(access, target.Ref, func(ref string) bool { return ref == target.Ref }); refusal != nil {
+			return assistant, refusal
+		}
 	}
-	return platform.Rules.Check(target.UID, price, maxPay)
+	return assistant, platform.Rules.Check(target.UID, price, maxPay)
 }

@@ -80,7 +80,7 @@ func (o *owner) startPoll(s *snapshot, target *manifest.Target) {
 	}
 	o.Metrics.Polls.WithLabelValues(target.Service.ID).Inc()
 	s.start(&fetch{owner: o, background: true, attempts: attempts{ProviderCall: ProviderCall{
-		Target: target, RequestID: ids.Random("req_"), Input: s.params, Locale: s.locale, Timezone: s.timezone,
+		Target: target, RequestID: ids.Random("req_"), Input: s.params, Locale: s.locale, Timezone: s.timezone, Assistant: s.assistant,
 	}}})
 }
 
@@ -100,7 +100,7 @@ func (o *owner) schedule(s *snapshot) storage.Poll {
 	id := sha256.Sum256([]byte(s.key))
 	poll := storage.Poll{
 		ID: hex.EncodeToString(id[:16]), Ref: s.ref, Params: s.params, Locale: s.locale, Timezone: s.timezone,
-		IntervalSeconds: s.interval.Seconds(), LastRead: s.lastRead,
+		Assistant: s.assistant, IntervalSeconds: s.interval.Seconds(), LastRead: s.lastRead,
 	}
 	if o.user != nil {
 		poll.UserID = o.identity
@@ -117,8 +117,8 @@ func (o *owner) savePoll(s *snapshot, then func(error)) {
 func (o *owner) resumePolls(polls []storage.Poll) {
 	for _, poll := range polls {
 		s := &snapshot{
-			key: string(appendKey(rawjson.AppendCanonical(nil, poll.Params), poll.Ref, poll.Locale, poll.Timezone)),
-			ref: poll.Ref, locale: poll.Locale, timezone: poll.Timezone, params: poll.Params,
+			key: string(appendKey(rawjson.AppendCanonical(nil, poll.Params), poll.Ref, poll.Locale, poll.Timezone, &poll.Assistant)),
+			ref: poll.Ref, locale: poll.Locale, timezone: poll.Timezone, params: poll.Params, assistant: poll.Assistant,
 			interval: manifest.Seconds(poll.IntervalSeconds).Duration(),
 			lastRead: poll.LastRead, savedRead: poll.LastRead,
 		}

@@ -35,6 +35,7 @@ type ProviderCall struct {
 	// UserID, InstallID and AccessToken are empty for a shared capability.
 	UserID, InstallID, AccessToken string
 	Locale, Timezone               string
+	Assistant                      storage.AssistantContext
 	// IdempotencyKey and ConfirmationID are for actions.
 	IdempotencyKey, ConfirmationID string
 	// Query and LastEventID are for streams.

@@ -109,9 +109,10 @@ func errorIn(event sse.Event, ref string) *fault.Error {
 		RetryAfter *float64     `json:"retryAfter"`
 		Error      *fault.Error `json:"error"`
 	}
-	if string(event.Name) != "error" || rawjson.Unmarshal(event.Data, &envelope) != nil {
+	if string(event.Name) != "error" {
 		return nil
 	}
+	_ = rawjson.Unmarshal(event.Data, &envelope) // anything else has no code
 	stated := cmp.Or(envelope.Error, &fault.Error{Code: envelope.Code, RetryAfter: envelope.RetryAfter})
 	if !stated.Code.OpenToProviders() {
 		return nil

@@ -3,6 +3,7 @@ package actors
 import (
 	"cmp"
 	"net/http"
+	"slices"
 
 	"caprun/internal/fault"
 	"caprun/internal/httpcall"
@@ -67,10 +68,10 @@ func lastStatus(attempts []storage.Attempt) int {
 // unbilled tells a run that is known to have cost nothing from one whose outcome is unknown. An answer settles
 // the doubt about any attempt before it, since they all had the same idempotency key.
 func unbilled(attempts []storage.Attempt) storage.FinalState {
-	for i := len(attempts) - 1; i >= 0; i-- {
-		if attempts[i].Unanswered {
+	for _, attempt := range slices.Backward(attempts) {
+		if attempt.Unanswered {
 			return storage.Unresolved
-		} else if attempts[i].Status != 0 {
+		} else if attempt.Status != 0 {
 			break
 		}
 	}

@@ -45,8 +45,11 @@ type Runtime struct {
 	recent    *recentList
 	webhooks  webhooks
 
-	platforms platforms
-	declared  atomic.Pointer[declared]
+	platforms  settings[Platform]
+	assistants settings[storage.Assistant]
+	apiWindows sync.Map // platform id → *apiWindow
+
+	declared atomic.Pointer[declared]
 	// applied wakes the health checks.
 	applied chan struct{}
 	// applying makes one manifest build on the last, in the store and in memory alike.

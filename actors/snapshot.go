@@ -22,11 +22,15 @@ const (
 )
 
 // appendKey completes a snapshot's key, given its params in canonical form.
-func appendKey(canonicalParams []byte, ref, locale, timezone string) []byte {
-	for _, part := range [...]string{ref, locale, timezone} {
-		canonicalParams = append(append(canonicalParams, 0), part...)
+func appendKey(key []byte, ref, locale, timezone string, assistant *storage.AssistantContext) []byte {
+	for _, part := range [...]string{ref, locale, timezone, assistant.ID} {
+		key = append(append(key, 0), part...)
 	}
-	return canonicalParams
+	return append(key, assistant.Config...)
+}
+
+func (f *flight) snapshotKey() []byte {
+	return appendKey(f.canonicalInput, f.Target.Ref, f.Locale, f.Timezone, &f.assistant)
 }
 
 // snapshot is the latest answer to one state request, and the schedule that keeps it fresh.
@@ -42,6 +46,7 @@ type snapshot struct {
 	lastRead time.Time
 
 	key, ref, locale, timezone string
+	assistant                  storage.AssistantContext
 	// params are as the first caller wrote them.
 	params rawjson.Value
 	// savedRead is the lastRead in the stored schedule, and zero if there is none.
@@ -64,7 +69,7 @@ func (s *snapshot) serve(f *flight, status CacheStatus, now time.Time) {
 }
 
 func (o *owner) readState(f *flight) {
-	key, now := appendKey(f.canonicalInput, f.Target.Ref, f.Locale, f.Timezone), f.resolved
+	key, now := f.snapshotKey(), f.resolved
 	s := smallmap.Lookup(&o.snapshots, key)
 	if s != nil && s.revision != f.Target.Service.Revision {
 		o.reset(s)
@@ -89,7 +94,7 @@ func (o *owner) readState(f *flight) {
 	if s == nil {
 		s = &snapshot{
 			key: string(key), ref: f.Target.Ref, locale: f.Locale, timezone: f.Timezone, params: bytes.Clone(f.Input),
-			revision: f.Target.Service.Revision, lastRead: now,
+			assistant: f.assistant, revision: f.Target.Service.Revision, lastRead: now,
 		}
 		o.add(s)
 		o.watch(s, f)
@@ -252,7 +257,7 @@ func (o *owner) reset(old *snapshot) {
 	s := &snapshot{
 		key: old.key, ref: old.ref, locale: old.locale, timezone: old.timezone, params: old.params, revision: target.Service.Revision,
 		interval: min(target.Refresh, cmp.Or(old.interval, target.Refresh)), lastRead: old.lastRead, savedRead: old.savedRead,
-		stream: old.stream, published: old.published,
+		assistant: old.assistant, stream: old.stream, published: old.published,
 	}
 	old.stream = nil
 	o.remove(old)

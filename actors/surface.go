@@ -17,6 +17,8 @@ type Tile struct {
 	Answer    *Answer
 	FetchedAt time.Time
 	Stale     bool
+	// AssistantID is that of the assistant which it was fetched for, if any.
+	AssistantID string
 }
 
 // sharedRead remembers which shared snapshot a user reads. The others' params are not theirs to see.
@@ -81,14 +83,14 @@ func (o *owner) tiles(s *snapshot) []Tile {
 	if s.answer == nil || target == nil {
 		return nil
 	}
-	return []Tile{{target, s.params, s.answer, s.fetchedAt, s.failures > 0 || s.lastRead.Sub(s.fetchedAt) >= s.interval}}
+	return []Tile{{target, s.params, s.answer, s.fetchedAt, s.failures > 0 || s.lastRead.Sub(s.fetchedAt) >= s.interval, s.assistant.ID}}
 }
 
 func (u *user) noteSharedRead(f *flight) {
 	if f.Target.Mode != manifest.State || len(f.Target.Guidance.Placement) == 0 {
 		return
 	}
-	key := appendKey(f.canonicalInput, f.Target.Ref, f.Locale, f.Timezone)
+	key := f.snapshotKey()
 	if known := smallmap.Lookup(&u.sharedReads, key); known != nil {
 		known.lastRead = f.resolved
 		return

@@ -1,7 +1,9 @@
 package edge
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -9,23 +11,25 @@ import (
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
+	"caprun/internal/registry"
 	"caprun/storage"
 )
 
 type keyView struct {
-	ID        string         `json:"id"`
-	RawKey    string         `json:"raw_key,omitzero"`
-	KeyPrefix string         `json:"key_prefix"`
-	Name      *string        `json:"name"`
-	EndUserID *string        `json:"end_user_id"`
-	Scopes    []apikey.Scope `json:"scopes"`
-	ExpiresAt timestamp      `json:"expires_at"`
-	CreatedAt timestamp      `json:"created_at"`
+	ID          string         `json:"id"`
+	RawKey      string         `json:"raw_key,omitzero"`
+	KeyPrefix   string         `json:"key_prefix"`
+	Name        *string        `json:"name"`
+	EndUserID   *string        `json:"end_user_id"`
+	AssistantID *string        `json:"assistant_id"`
+	Scopes      []apikey.Scope `json:"scopes"`
+	ExpiresAt   timestamp      `json:"expires_at"`
+	CreatedAt   timestamp      `json:"created_at"`
 }
 
 func viewKey(k *storage.APIKey) keyView {
 	return keyView{
-		ID: k.ID, KeyPrefix: k.Hint, Name: nullable(k.Name), EndUserID: nullable(k.UserID), Scopes: k.Scopes,
+		ID: k.ID, KeyPrefix: k.Hint, Name: nullable(k.Name), EndUserID: nullable(k.UserID), AssistantID: nullable(k.AssistantID), Scopes: k.Scopes,
 		ExpiresAt: timestamp(k.ExpiresAt), CreatedAt: timestamp(k.CreatedAt),
 	}
 }
@@ -69,8 +73,6 @@ func (r *keyRequest) check(now time.Time) error {
 		return fault.Invalid("scopes", "is empty; leave it out for the default, %q", apikey.Inference)
 	case !expires.IsZero() && !expires.After(now):
 		return fault.Invalid("expires_at", "is in the past")
-	case r.AssistantID != "":
-		return storage.NotFound("assistant", r.AssistantID)
 	}
 	for _, scope := range r.Scopes {
 		if scope != apikey.Inference && scope != apikey.Confirm {
@@ -80,12 +82,32 @@ func (r *keyRequest) check(now time.Time) error {
 	return checkName("name", r.Name, false)
 }
 
+// bindAssistant makes the key its owner's, if the assistant has one and the request names no user.
+func (x *exchange) bindAssistant(r *keyRequest) error {
+	if r.AssistantID == "" {
+		return nil
+	}
+	assistant, err := x.edge.Assistant(r.AssistantID)
+	if err != nil || assistant.PlatformID != x.path("{pid}") {
+		return cmp.Or[error](err, storage.NotFound("assistant", r.AssistantID))
+	}
+	switch owned := assistant.Type == registry.EmployeePersonal && strings.HasPrefix(assistant.OwnerID, "usr_"); {
+	case r.EndUserID == nil && owned:
+		r.EndUserID = &assistant.OwnerID
+	case r.EndUserID == nil:
+		return fault.Invalid("end_user_id", "is required with assistant_id: an assistant acts for a user")
+	case owned && *r.EndUserID != assistant.OwnerID:
+		return fault.Invalid("assistant_id", "is the personal assistant of another user")
+	}
+	return nil
+}
+
 func (e *Edge) createKey(x *exchange) error {
 	var body keyRequest
 	if err := x.decode(&body); err != nil {
 		return err
 	}
-	if err := body.check(x.arrived); err != nil {
+	if err := cmp.Or(x.bindAssistant(&body), body.check(x.arrived)); err != nil {
 		return err
 	}
 	var scopes []apikey.Scope
@@ -95,7 +117,7 @@ func (e *Edge) createKey(x *exchange) error {
 		}
 	}
 	key, secret := x.newKey(x.path("{pid}"), scopes)
-	key.Name, key.ExpiresAt = body.Name, time.Time(body.ExpiresAt)
+	key.Name, key.AssistantID, key.ExpiresAt = body.Name, body.AssistantID, time.Time(body.ExpiresAt)
 	if body.EndUserID != nil {
 		key.UserID = *body.EndUserID
 	}

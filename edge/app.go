@@ -1,7 +1,11 @@
 package edge
 
 import (
+	"slices"
+
+	"caprun/internal/catalog"
 	"caprun/internal/manifest"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 )
 
@@ -20,6 +24,9 @@ type capabilityView struct {
 	UID               string                    `json:"uid"`
 	Mode              manifest.Mode             `json:"mode"`
 	Description       string                    `json:"description,omitzero"`
+	Availability      catalog.Availability      `json:"availability"`
+	MaxPrice          money.Micros              `json:"maxPriceUsd,omitzero"`
+	Confirm           bool                      `json:"confirm,omitzero"`
 	Shared            bool                      `json:"shared,omitzero"`
 	PerMinute         int                       `json:"requestsPerMinute,omitzero"`
 	RefreshInterval   float64                   `json:"refreshInterval,omitzero"`
@@ -31,19 +38,27 @@ type capabilityView struct {
 	SurfaceGuidance   manifest.SurfaceGuidance  `json:"surfaceGuidance,omitzero"`
 }
 
-func viewApp(service *manifest.Service) appView {
+// usable gives an end user's key only what its platform's policy and its assistant allow.
+func (x *exchange) usable(service *manifest.Service) []*manifest.Target {
+	if x.caller.userID == "" {
+		return service.Targets
+	}
+	return slices.DeleteFunc(slices.Clone(service.Targets), func(t *manifest.Target) bool { return x.edge.Permit(x.caller.access(), t, 0, 0) != nil })
+}
+
+func (x *exchange) viewApp(service *manifest.Service) appView {
 	view := appView{ID: service.ID, Name: service.Name, Description: service.Description, Tier: service.Tier, OAuth: service.OAuth != nil}
-	for _, target := range service.Targets {
-		view.Capabilities = append(view.Capabilities, viewCapability(target))
+	for _, target := range x.usable(service) {
+		view.Capabilities = append(view.Capabilities, viewCapability(target, x.edge.Observed(target).Availability))
 	}
 	return view
 }
 
-func viewCapability(t *manifest.Target) capabilityView {
+func viewCapability(t *manifest.Target, availability catalog.Availability) capabilityView {
 	view := capabilityView{
 		Name: t.Name, UID: t.UID, Mode: t.Mode, Description: t.Description, Shared: t.Shared, PerMinute: t.PerMinute,
 		InputSchema: t.InputSchema, OutputSchema: t.OutputSchema, InputExample: t.InputExample, Events: t.Events,
-		SurfaceGuidance: t.Guidance,
+		SurfaceGuidance: t.Guidance, Availability: availability, MaxPrice: t.Price.Most(), Confirm: t.NeedsApproval(),
 	}
 	switch t.Mode {
 	case manifest.State:
@@ -56,13 +71,14 @@ func viewCapability(t *manifest.Target) capabilityView {
 }
 
 func (e *Edge) listApps(x *exchange) error {
-	return writeList(x, inMemory(e.Manifest().Services()), func(service **manifest.Service) appView { return viewApp(*service) })
+	services := slices.DeleteFunc(e.Manifest().Services(), func(s *manifest.Service) bool { return len(s.Targets) > 0 && len(x.usable(s)) == 0 })
+	return writeList(x, inMemory(services), func(service **manifest.Service) appView { return x.viewApp(*service) })
 }
 
 func (e *Edge) getApp(x *exchange) error {
-	service, err := x.service()
+	service, err := x.reachableService()
 	if err != nil {
 		return err
 	}
-	return x.writeOK(viewApp(service))
+	return x.writeOK(x.viewApp(service))
 }

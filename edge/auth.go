@@ -32,28 +32,33 @@ const (
 // caller is who sent a request. The operator has no platform. All that a request needs is in here, and not
 // behind a pointer, since the keyring's entries are rarely in the processor's cache.
 type caller struct {
-	keyID, platformID, userID string
-	expiresAt                 time.Time
-	operator                  bool
-	mayInfer, mayConfirm      bool
+	keyID, platformID, userID, assistantID string
+	expiresAt                              time.Time
+	operator                               bool
+	mayInfer, mayConfirm                   bool
 }
 
 var operator = caller{keyID: "admin", operator: true}
 
 func callerWith(key *storage.APIKey) caller {
 	return caller{
-		keyID: key.ID, platformID: key.PlatformID, userID: key.UserID, expiresAt: key.ExpiresAt,
+		keyID: key.ID, platformID: key.PlatformID, userID: key.UserID, assistantID: key.AssistantID, expiresAt: key.ExpiresAt,
 		mayInfer: slices.Contains(key.Scopes, apikey.Inference), mayConfirm: slices.Contains(key.Scopes, apikey.Confirm),
 	}
 }
 
 func (c *caller) access() actors.Access {
-	return actors.Access{PlatformID: c.platformID, UserID: c.userID}
+	return actors.Access{PlatformID: c.platformID, UserID: c.userID, AssistantID: c.assistantID}
 }
 
 // sees reports whether something of this platform and user is the caller's to know of.
 func (c *caller) sees(platformID, userID string) bool {
 	return c.operator || c.platformID == platformID && (c.userID == "" || c.userID == userID)
+}
+
+// reaches reports whether the caller's assistant, if it has one, may know of the capability.
+func (x *exchange) reaches(app, capability string) bool {
+	return x.edge.Reach(x.caller.access(), app, capability) == nil
 }
 
 func (e *Edge) authorize(x *exchange) (err error) {

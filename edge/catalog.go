@@ -73,7 +73,9 @@ func (b browser) viewProvider(item *catalog.Item) providerView {
 	}
 }
 
-func (b browser) sees(*catalog.Item) bool { return true }
+func (b browser) sees(item *catalog.Item) bool {
+	return b.Reach(b.access, item.Service.ID, item.Name) == nil
+}
 
 func (b browser) providers(shelf *catalog.Shelf) (providers []providerView) {
 	for _, item := range shelf.Items {

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/valyala/fasthttp"
 
@@ -61,6 +62,9 @@ func (x *exchange) confirmation() (*storage.Execution, error) {
 	if err == nil && (action == nil || !x.caller.sees(action.PlatformID, action.UserID)) {
 		return nil, storage.NotFound("confirmation", x.path("{id}"))
 	}
+	if err == nil && !x.mayTrace(action) {
+		return nil, x.edge.Reach(x.caller.access(), action.App, action.Capability)
+	}
 	return action, err
 }
 
@@ -75,7 +79,9 @@ func (e *Edge) getConfirmation(x *exchange) error {
 func (e *Edge) listConfirmations(x *exchange) error {
 	platformID, userID := cmp.Or(x.caller.platformID, x.query("platform_id")), cmp.Or(x.caller.userID, x.query("end_user_id"))
 	return writeList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
-		return e.Store.AwaitingActions(platformID, userID, page)
+		paged, err := e.Store.AwaitingActions(platformID, userID, page)
+		paged.Records = slices.DeleteFunc(paged.Records, func(e storage.Execution) bool { return !x.mayTrace(&e) })
+		return paged, err
 	}, viewConfirmation)
 }
 

@@ -31,6 +31,9 @@ func (x *exchange) consumer() (consumer storage.Consumer, err error) {
 	if err != nil {
 		return consumer, err
 	}
+	if refusal := x.edge.Permit(x.caller.access(), target, 0, 0); refusal != nil {
+		return consumer, refusal
+	}
 	if target.Mode != manifest.History {
 		return consumer, fault.New(fault.InvalidParams, "only history capabilities have cursors, and %s is %s", target.Ref, target.Mode)
 	}

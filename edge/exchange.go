@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"bytes"
 	"context"
 	"log/slog"
 	"math"
@@ -128,6 +129,10 @@ func (x *exchange) writeError(err error) {
 	}
 	if failure.Code.Status() == fasthttp.StatusUnauthorized {
 		x.setHeader(fasthttp.HeaderWWWAuthenticate, "Bearer")
+	}
+	if bytes.HasPrefix(requestPath(&x.ctx.Request.Header), []byte(apiPrefix)) {
+		x.writeRaw(failure.Code.Status(), rawjson.MustMarshal(asAPIError(failure)))
+		return
 	}
 	x.writeRaw(failure.Code.Status(), rawjson.MustMarshal(fault.Envelope{Status: "error", Error: failure}))
 }

@@ -96,12 +96,17 @@ func phaseStatus(e *storage.Execution, phase storage.Phase) string {
 	}
 }
 
+// mayTrace lets an assistant follow what it began, even if that has been switched off since.
+func (x *exchange) mayTrace(e *storage.Execution) bool {
+	return e.Action.Assistant.ID == x.caller.assistantID && e.Action.Input != nil || x.reaches(e.App, e.Capability)
+}
+
 func (e *Edge) getExecution(x *exchange) error {
 	execution, err := e.Execution(x.path("{id}"))
 	if err != nil {
 		return err
 	}
-	if execution == nil || !x.caller.sees(execution.PlatformID, execution.UserID) {
+	if execution == nil || !x.caller.sees(execution.PlatformID, execution.UserID) || !x.mayTrace(execution) {
 		return storage.NotFound("execution", x.path("{id}"))
 	}
 	return x.writeOK(viewExecution(execution))
@@ -122,6 +127,7 @@ func (e *Edge) listExecutions(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	found.Records = slices.DeleteFunc(found.Records, func(e storage.Execution) bool { return !x.mayTrace(&e) })
 	return writeLog(x, found, limit, viewExecution)
 }
 

@@ -45,7 +45,7 @@ func (e *Edge) readFeed(x *exchange) error {
 	if after == feedStart {
 		after = fanout.ID(storage.EventPrefix(x.caller.userID), 0)
 	}
-	subscriber, err := e.FollowFeed(x.caller.userID, after, filter)
+	subscriber, err := e.FollowFeed(x.caller.access(), after, filter)
 	if err == nil {
 		x.stream(subscriber, nil)
 	}
@@ -84,7 +84,7 @@ func (x *exchange) writeFeedPage(filter actors.FeedFilter) error {
 		page.Gap = page.Gap || ours && found.Events[0].Seq > cursor+1
 		for i := 0; i < len(found.Events) && len(page.Data) < paging.Limit; i++ {
 			event := &found.Events[i]
-			if cursor = event.Seq; filter.Allows(event.Type, event.Placements) {
+			if cursor = event.Seq; filter.Allows(event.Type, event.Placements) && x.reaches(event.App, event.Capability) {
 				page.Data = append(page.Data, actors.ViewEvent(prefix, event))
 			}
 		}
@@ -131,7 +131,11 @@ func (e *Edge) readSurface(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	tiles = slices.DeleteFunc(tiles, func(t actors.Tile) bool { return e.Permit(x.caller.access(), t.Target, 0, 0) != nil })
+	tiles = slices.DeleteFunc(tiles, func(t actors.Tile) bool {
+		anothers := x.caller.assistantID != "" && t.AssistantID != "" && t.AssistantID != x.caller.assistantID
+		return anothers || e.Permit(x.caller.access(), t.Target, 0, 0) != nil
+	})
+	events = slices.DeleteFunc(events, func(event storage.Event) bool { return !x.reaches(event.App, event.Capability) })
 	return x.writeOK(surfaceView{
 		Placement: placement,
 		Snapshots: views(tiles, func(t *actors.Tile) tileView {

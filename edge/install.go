@@ -9,6 +9,7 @@ import (
 
 	"caprun/actors"
 	"caprun/internal/fault"
+	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -75,8 +76,15 @@ func (r *installRequest) check() *fault.Error {
 	return nil
 }
 
+func (x *exchange) reachableService() (*manifest.Service, error) {
+	if refusal := x.edge.Reach(x.caller.access(), x.path("{app}"), ""); refusal != nil {
+		return nil, refusal
+	}
+	return x.service()
+}
+
 func (e *Edge) putInstall(x *exchange) error {
-	service, err := x.service()
+	service, err := x.reachableService()
 	if err != nil {
 		return err
 	}
@@ -119,11 +127,14 @@ func (e *Edge) getInstall(x *exchange) error {
 }
 
 func (e *Edge) deleteInstall(x *exchange) error {
+	if _, err := x.reachableService(); err != nil {
+		return err
+	}
 	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
 }
 
 func (e *Edge) beginAuthorization(x *exchange) error {
-	service, err := x.service()
+	service, err := x.reachableService()
 	if err != nil {
 		return err
 	}

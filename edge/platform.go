@@ -2,7 +2,6 @@ package edge
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	"github.com/valyala/fasthttp"
@@ -12,7 +11,7 @@ import (
 	"caprun/storage"
 )
 
-var plans = []string{"free", "spark", "seed", "rise", "boost"}
+const defaultPlan = "free"
 
 type platformView struct {
 	ID                  string    `json:"id"`
@@ -27,9 +26,9 @@ func viewPlatform(p *storage.Platform) platformView {
 	return platformView{ID: p.ID, Name: p.Name, Plan: p.Plan, CapabilitiesEnabled: p.CapabilitiesEnabled, CreatedAt: timestamp(p.CreatedAt)}
 }
 
-func checkPlan(plan string) error {
-	if !slices.Contains(plans, strings.ToLower(plan)) {
-		return fault.Invalid("plan", "%.100q is not one of %s", plan, strings.Join(plans, ", "))
+func (e *Edge) checkPlan(plan string) error {
+	if _, declared := e.Manifest().Plan(plan); !declared {
+		return fault.Invalid("plan", "%.100q is not one of %s; a manifest can declare more under plans", plan, strings.Join(e.Manifest().PlanNames(), ", "))
 	}
 	return nil
 }
@@ -43,9 +42,9 @@ func (e *Edge) createPlatform(x *exchange) error {
 		return err
 	}
 	platform := &storage.Platform{
-		ID: ids.New("plt_", x.arrived), Name: body.Name, Plan: cmp.Or(body.Plan, plans[0]), CapabilitiesEnabled: true, CreatedAt: x.arrived,
+		ID: ids.New("plt_", x.arrived), Name: body.Name, Plan: cmp.Or(body.Plan, defaultPlan), CapabilitiesEnabled: true, CreatedAt: x.arrived,
 	}
-	if err := cmp.Or(checkName("name", platform.Name, true), checkPlan(platform.Plan)); err != nil {
+	if err := cmp.Or(checkName("name", platform.Name, true), e.checkPlan(platform.Plan)); err != nil {
 		return err
 	}
 	key, secret := x.newKey(platform.ID, nil)
@@ -78,7 +77,7 @@ func (e *Edge) updatePlatform(x *exchange) error {
 		err = checkName("name", *body.Name, true)
 	}
 	if err == nil && body.Plan != nil {
-		err = checkPlan(*body.Plan)
+		err = e.checkPlan(*body.Plan)
 	}
 	if err != nil {
 		return err

@@ -79,6 +79,15 @@ func (e *Edge) routeTable() []*route {
 		e.route("PATCH /v1/admin/platforms/{pid}", admin, e.updatePlatform),
 		e.route("DELETE /v1/admin/platforms/{pid}", admin, e.deletePlatform),
 
+		e.route("POST /api/assistants", anyKey, e.api(e.createAssistant)),
+		e.route("GET /api/assistants", anyKey, e.api(e.listAssistants)),
+		e.route("GET /api/assistants/{id}", anyKey, e.api(e.getAssistant)),
+		e.route("DELETE /api/assistants/{id}", anyKey, e.api(e.deleteAssistant)),
+		e.route("GET /api/assistants/{id}/capabilities", anyKey, e.api(e.getSelection)),
+		e.route("PATCH /api/assistants/{id}/capabilities", anyKey, e.api(e.setSelection)),
+		e.route("GET /api/assistants/{id}/available-capabilities", anyKey, e.api(e.getAvailable)),
+		e.route("GET "+registryPath, anyKey, e.api(e.getRegistry)),
+
 		e.route("GET /healthz", open, e.healthz),
 		e.route("GET /readyz", open, e.readyz),
 		e.route("GET /metrics", admin, e.exportMetrics()),

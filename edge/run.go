@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 
 	"caprun/actors"
@@ -168,7 +169,7 @@ func (e *Edge) getRun(x *exchange) error {
 	case execution != nil && execution.IsRun():
 		view = viewOpenRun(execution)
 	}
-	if view.RunID == "" || !x.caller.sees(view.PlatformID, view.EndUserID) {
+	if view.RunID == "" || !x.caller.sees(view.PlatformID, view.EndUserID) || !x.reaches(view.App, view.Name) {
 		return storage.NotFound("run", x.path("{id}"))
 	}
 	return x.writeOK(view)
@@ -193,6 +194,7 @@ func (e *Edge) listRuns(x *exchange) error {
 	if log.Next != "" {
 		log.Next = ids.UUID(log.Next)
 	}
+	log.Records = slices.DeleteFunc(log.Records, func(e storage.Entry) bool { return !x.reaches(e.App, e.Capability) })
 	return writeLog(x, log, limit, viewRun)
 }
 

@@ -38,7 +38,7 @@ type sink struct {
 	keyHash apikey.Hash
 	// target is nil for the feed.
 	target *manifest.Target
-	owners [3]string // the key, its user and its platform
+	owners [4]string // the key, and its user, platform and assistant
 	expiry clockwork.Timer
 }
 
@@ -60,7 +60,7 @@ func (x *exchange) stream(subscriber *fanout.Subscriber, target *manifest.Target
 	ctx, c := x.ctx, &x.caller
 	s := &sink{
 		edge: x.edge, conn: ctx.Conn().(*connection), subscriber: subscriber, chunked: ctx.Request.Header.IsHTTP11(),
-		keyHash: x.keyHash, target: target, owners: [3]string{c.keyID, c.userID, c.platformID},
+		keyHash: x.keyHash, target: target, owners: [4]string{c.keyID, c.userID, c.platformID, c.assistantID},
 	}
 	x.setHeader(fasthttp.HeaderCacheControl, "no-cache, no-transform")
 	x.setHeader("X-Accel-Buffering", "no")
@@ -133,10 +133,12 @@ func (e *Edge) keysChanged(id string) {
 	e.recheckStreams(id)
 }
 
-// recheckStreams ends those of a key, a user or a platform that are no longer allowed.
+const everyStream = "*"
+
+// recheckStreams ends those of a key, a user, a platform or an assistant that are no longer allowed.
 func (e *Edge) recheckStreams(id string) {
 	for _, s := range e.sinks.all() {
-		if slices.Contains(s.owners[:], id) {
+		if id == everyStream || slices.Contains(s.owners[:], id) {
 			s.recheck()
 		}
 	}

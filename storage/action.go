@@ -18,9 +18,10 @@ const (
 
 // Action is the part of an execution that lets it be confirmed, resumed after a crash, and replayed.
 type Action struct {
-	Input    rawjson.Value
-	Locale   string
-	Timezone string
+	Input     rawjson.Value
+	Locale    string
+	Timezone  string
+	Assistant AssistantContext
 
 	// KeyHash stands for the caller's idempotency key, if there was one, and Fingerprint for the request.
 	KeyHash     string

@@ -9,15 +9,16 @@ import (
 
 // APIKey is a platform's key, or one of its users'. The secret itself is not kept.
 type APIKey struct {
-	ID         string         `json:"id"`
-	PlatformID string         `json:"platform_id"`
-	UserID     string         `json:"user_id,omitzero"`
-	Name       string         `json:"name,omitzero"`
-	Hash       string         `json:"hash"`
-	Hint       string         `json:"hint"`
-	Scopes     []apikey.Scope `json:"scopes,omitzero"`
-	ExpiresAt  time.Time      `json:"expires_at,omitzero"`
-	CreatedAt  time.Time      `json:"created_at"`
+	ID          string         `json:"id"`
+	PlatformID  string         `json:"platform_id"`
+	UserID      string         `json:"user_id,omitzero"`
+	AssistantID string         `json:"assistant_id,omitzero"`
+	Name        string         `json:"name,omitzero"`
+	Hash        string         `json:"hash"`
+	Hint        string         `json:"hint"`
+	Scopes      []apikey.Scope `json:"scopes,omitzero"`
+	ExpiresAt   time.Time      `json:"expires_at,omitzero"`
+	CreatedAt   time.Time      `json:"created_at"`
 }
 
 // owners are the lists that the key is on.

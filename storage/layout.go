@@ -14,16 +14,20 @@ var (
 	keyProof = table[bool]{keyspace: "key-proof", sealed: true}
 	counts   = table[int]{keyspace: "count"} // keyspace, owner
 
-	tiers    = table[manifest.Tier]{keyspace: "tier"}              // name
-	shelves  = table[manifest.Shelf]{keyspace: "shelf"}            // slug
-	apps     = table[manifest.App]{keyspace: "app", sealed: true}  // id
-	registry = table[manifest.RegistryEntry]{keyspace: "registry"} // id
+	tiers           = table[manifest.Tier]{keyspace: "tier"}              // name
+	plans           = table[manifest.Plan]{keyspace: "plan"}              // name in lower case
+	shelves         = table[manifest.Shelf]{keyspace: "shelf"}            // slug
+	apps            = table[manifest.App]{keyspace: "app", sealed: true}  // id
+	registryEntries = table[manifest.RegistryEntry]{keyspace: "registry"} // id
 
 	platforms   = table[Platform]{keyspace: "platform"}  // id
 	endUsers    = table[EndUser]{keyspace: "user"}       // id
 	externalIDs = table[string]{keyspace: "external-id"} // platform, external id
 	apiKeys     = table[APIKey]{keyspace: "key"}         // id
 	keyHashes   = table[string]{keyspace: "key-hash"}    // hash
+
+	assistants   = table[Assistant]{keyspace: "assistant", sealed: true} // id
+	assistantsOf = list{index{"assistants-of"}}                          // platform, assistant
 
 	allPlatforms = list{index{"platforms"}} // everyone, platform
 	usersOf      = list{index{"users-of"}}  // platform, user

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"errors"
+	"strings"
 
 	"caprun/internal/manifest"
 )
@@ -12,6 +13,9 @@ func SaveManifest(m *manifest.Manifest) Op {
 		for name, tier := range m.Tiers {
 			tiers.put(tx, &tier, name)
 		}
+		for name, plan := range m.Plans {
+			plans.put(tx, &plan, strings.ToLower(name))
+		}
 		for _, shelf := range m.Shelves {
 			shelves.put(tx, &shelf, shelf.Slug)
 		}
@@ -19,7 +23,7 @@ func SaveManifest(m *manifest.Manifest) Op {
 			apps.put(tx, &app, app.ID)
 		}
 		for _, entry := range m.Registry {
-			registry.put(tx, &entry, entry.ID)
+			registryEntries.put(tx, &entry, entry.ID)
 		}
 		return nil
 	}
@@ -50,18 +54,13 @@ func (s *Store) DeleteApp(id string) (err error) {
 // Manifest returns the sum of all that were applied.
 func (s *Store) Manifest() (*manifest.Manifest, error) {
 	return read(s, func(v view) (*manifest.Manifest, error) {
-		m := &manifest.Manifest{Tiers: map[string]manifest.Tier{}}
-		var errs [4]error
-		errs[0] = v.scan(tiers.under(), func(key, value []byte) error {
-			tier, err := tiers.decode(v, key, value)
-			if err == nil {
-				m.Tiers[lastPart(key)] = *tier
-			}
-			return err
-		})
+		m := new(manifest.Manifest)
+		var errs [5]error
+		m.Tiers, errs[0] = tiers.byName(v)
+		m.Plans, errs[4] = plans.byName(v)
 		m.Shelves, errs[1] = shelves.all(v)
 		m.Apps, errs[2] = apps.all(v)
-		m.Registry, errs[3] = registry.all(v)
+		m.Registry, errs[3] = registryEntries.all(v)
 		return m, errors.Join(errs[:]...)
 	})
 }

@@ -59,6 +59,8 @@ func packAction(a *Action, f *pack.Fields) {
 	pack.Int(f, 8, &a.Begun)
 	pack.Time(f, 9, &a.RetryAt)
 	pack.Bytes(f, 10, &a.Response)
+	pack.Text(f, 11, &a.Assistant.ID)
+	pack.Bytes(f, 12, &a.Assistant.Config)
 }
 
 func packRun(r *Run, f *pack.Fields) {

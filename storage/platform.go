@@ -39,7 +39,7 @@ func UpdatePlatform(id string, change func(*Platform)) Op {
 	}
 }
 
-// DeletePlatform removes a platform and its keys. Its users must be deleted first: there may be too many
+// DeletePlatform removes a platform, its keys and its assistants. Its users must be deleted first: there may be too many
 // for one write, and in that order a crash leaves nothing that cannot be reached.
 func DeletePlatform(id string) Op {
 	return func(tx *tx) error {
@@ -52,7 +52,8 @@ func DeletePlatform(id string) Op {
 			return fault.New(fault.Conflict, "end users were added to platform %s while it was being deleted; try again", id)
 		}
 		platforms.delete(tx, id)
-		return errors.Join(tx.deleteKeysOf(id), allPlatforms.remove(tx, everyone, id))
+		return errors.Join(tx.deleteKeysOf(id), allPlatforms.remove(tx, everyone, id),
+			assistantsOf.each(tx.view, assistantsOf.under(id), func(assistant string) error { return DeleteAssistant(assistant)(tx) }))
 	}
 }
 

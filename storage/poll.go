@@ -13,12 +13,13 @@ type Poll struct {
 	// UserID is empty for a shared capability.
 	UserID string `json:"user_id,omitzero"`
 	// Ref is app/capability.
-	Ref             string        `json:"ref"`
-	Params          rawjson.Value `json:"params"`
-	Locale          string        `json:"locale"`
-	Timezone        string        `json:"timezone"`
-	IntervalSeconds float64       `json:"interval_seconds"`
-	LastRead        time.Time     `json:"last_read"`
+	Ref             string           `json:"ref"`
+	Params          rawjson.Value    `json:"params"`
+	Locale          string           `json:"locale"`
+	Timezone        string           `json:"timezone"`
+	Assistant       AssistantContext `json:"assistant,omitzero"`
+	IntervalSeconds float64          `json:"interval_seconds"`
+	LastRead        time.Time        `json:"last_read"`
 }
 
 func (p *Poll) owner() string { return cmp.Or(p.UserID, p.Ref) }

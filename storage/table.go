@@ -81,6 +81,18 @@ func (t table[Record]) all(v view, parts ...string) (records []Record, err error
 	return records, err
 }
 
+// byName reads a table whose records do not hold their own one-part key.
+func (t table[Record]) byName(v view) (map[string]Record, error) {
+	records := map[string]Record{}
+	return records, v.scan(t.under(), func(key, value []byte) error {
+		record, err := t.decode(v, key, value)
+		if err == nil {
+			records[lastPart(key)] = *record
+		}
+		return err
+	})
+}
+
 func (t table[Record]) decode(v view, key, value []byte) (record *Record, err error) {
 	if t.sealed {
 		value, err = v.sealer.unseal(key, value)

@@ -22,9 +22,9 @@ type Event struct {
 	// Seq counts from 1, with no holes.
 	Seq   uint64
 	Frame []byte
-	// Type and Placements are what a filter goes by.
-	Type       string
-	Placements []string
+	// The rest is what a filter goes by.
+	Type, App, Capability string
+	Placements            []string
 }
 
 // Archive reads events that are no longer in memory: some of those after the given one, in order, and none

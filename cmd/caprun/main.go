@@ -22,6 +22,7 @@ type commands struct {
 	Demo    demoCommand    `cmd:"" set:"log_level=warn" help:"Run the server with a sample provider and tenant, and print commands to try."`
 	Apply   applyCommand   `cmd:"" help:"Send a manifest to a running server."`
 	Check   checkCommand   `cmd:"" help:"Validate a manifest offline."`
+	Import  importCommand  `cmd:"" help:"Make a manifest from the description of an API."`
 	Verify  verifyCommand  `cmd:"" help:"Recompute every balance from the ledger, and fail on any difference."`
 	Bench   benchCommand   `cmd:"" help:"Put a server under load, and check its answers."`
 	Version versionCommand `cmd:"" help:"Print the version."`

@@ -92,6 +92,9 @@ func appendBody(dst []byte, call *actors.ProviderCall) []byte {
 	dst = appendID(dst, "userId", call.UserID)
 	dst = appendID(dst, "installId", call.InstallID)
 	dst = appendID(dst, "confirmationId", call.ConfirmationID)
+	if dst = appendID(dst, "assistantId", call.Assistant.ID); call.Assistant.ID != "" {
+		dst = append(append(append(dst, `"config":`...), call.Assistant.Config...), ',')
+	}
 	dst = rawjson.AppendString(append(dst, `"locale":`...), call.Locale)
 	dst = rawjson.AppendString(append(dst, `,"timezone":`...), call.Timezone)
 	return append(dst, "}}"...)

@@ -19,11 +19,15 @@ import (
 // Decode fills a struct by its json tags. A rawjson.Value field takes any value, with numbers as written.
 // Its error is Problems.
 func (d *Document) Decode(into any) error {
-	// Aliases can make a small file describe a huge tree.
-	const aliasAllowanceBytes = 8 << 20
-	decoding := decoder{lines: d.lines, budgetBytes: 4*d.sizeBytes + aliasAllowanceBytes}
+	decoding := d.decoder()
 	decoding.value(d.root, "", reflect.ValueOf(into).Elem())
 	return decoding.problems.Err()
+}
+
+func (d *Document) decoder() *decoder {
+	// Aliases can make a small file describe a huge tree.
+	const aliasAllowanceBytes = 8 << 20
+	return &decoder{lines: d.lines, budgetBytes: 4*d.sizeBytes + aliasAllowanceBytes}
 }
 
 type decoder struct {
@@ -175,6 +179,7 @@ func (d *decoder) appendJSON(dst []byte, node *yaml.Node, path string, depth int
 		number, ok := jsonNumber(node.Value)
 		if !ok {
 			d.problems.addAt(node.Line, path, "%s is not a number that JSON can hold; quote it if it is text", node.Value)
+			break
 		}
 		return append(dst, number...)
 	}

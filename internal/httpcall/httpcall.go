@@ -32,7 +32,8 @@ type Request struct {
 func Build(target *manifest.Target, input rawjson.Value) (Request, *fault.Error) {
 	template := target.URI
 	hasBody := target.Method != http.MethodGet && target.Method != http.MethodDelete || target.BodyField != "" || target.BodyFormat != ""
-	if hasBody && target.Parameters == nil && target.BodyField == "" && target.BodyFormat != "form" &&
+	hasBody = hasBody && target.BodyFormat != "none"
+	if hasBody && target.Parameters == nil && target.BodyField == "" && target.BodyFormat == "" &&
 		target.Service.Query == nil && !strings.Contains(template, "{") {
 		return Request{URI: template, ContentType: "application/json", Body: input}, nil
 	}
@@ -91,6 +92,8 @@ func (b *builder) place(field string, value rawjson.Value, hasBody bool) {
 		}
 	case place == manifest.InQueryJoined && !rawjson.Absent(value):
 		b.query.Add(field, strings.Join(texts(value), ","))
+	case place == manifest.InQueryBrackets:
+		addToForm(b.query, field, value)
 	case place != "" || !hasBody:
 		b.query[field] = append(b.query[field], texts(value)...)
 	case b.target.BodyField == "":
@@ -131,6 +134,8 @@ func (b *builder) finishBody() {
 	}
 	switch {
 	case body == nil:
+	case strings.HasSuffix(b.target.BodyFormat, "+json"):
+		b.ContentType, b.Body = b.target.BodyFormat, body
 	case b.target.BodyFormat != "form":
 		b.ContentType, b.Body = "application/json", body
 	case body.Kind() != '{':

@@ -2,7 +2,10 @@ package manifest
 
 import (
 	"regexp"
+	"slices"
 	"strings"
+
+	"golang.org/x/net/http/httpguts"
 )
 
 // The places, beside the URL and the body, where a call's input field can go.
@@ -10,7 +13,9 @@ const (
 	InQuery = "query"
 	// InQueryJoined sends an array as one parameter with commas, where InQuery repeats the parameter.
 	InQueryJoined = "queryJoined"
-	InHeader      = "header"
+	// InQueryBrackets sends an object as name[key]=value.
+	InQueryBrackets = "queryBrackets"
+	InHeader        = "header"
 )
 
 // Placeholder matches a {field} in a call's URL.
@@ -23,4 +28,10 @@ func SplitURL(url string) (origin, rest string) {
 		return scheme + "://" + after[:at], "/" + strings.TrimPrefix(after[at:], "/")
 	}
 	return url, "/"
+}
+
+// CallerMaySet reports whether an input field may be sent as this header.
+func CallerMaySet(header string) bool {
+	name := strings.ToLower(header)
+	return httpguts.ValidHeaderFieldName(header) && name != "authorization" && name != "idempotency-key" && !slices.Contains(reservedHeaders, name)
 }

@@ -12,6 +12,7 @@ import (
 // Manifest is one document, or everything that is stored.
 type Manifest struct {
 	Tiers    map[string]Tier `json:"tiers,omitzero"`
+	Plans    map[string]Plan `json:"plans,omitzero"`
 	Shelves  []Shelf         `json:"shelves,omitzero"`
 	Apps     []App           `json:"apps,omitzero"`
 	Registry []RegistryEntry `json:"registry,omitzero"`

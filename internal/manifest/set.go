@@ -15,6 +15,7 @@ import (
 // without a lock; applying a manifest makes a new one. The zero value is empty.
 type Set struct {
 	tiers    map[string]Limits
+	plans    map[string]Plan
 	shelves  map[string]Shelf
 	services map[string]*Service
 	registry map[string]RegistryEntry
@@ -83,7 +84,7 @@ func Restore(stored *Manifest) (*Set, error) {
 }
 
 func (s *Set) merge(m *Manifest) (*Set, document.Problems) {
-	next := &Set{tiers: cloned(s.tiers), shelves: cloned(s.shelves), services: cloned(s.services), registry: cloned(s.registry)}
+	next := &Set{tiers: cloned(s.tiers), plans: cloned(s.plans), shelves: cloned(s.shelves), services: cloned(s.services), registry: cloned(s.registry)}
 	maps.Copy(next.tiers, builtInTiers)
 	for name, tier := range m.Tiers {
 		next.tiers[name] = tier.limits()
@@ -91,9 +92,7 @@ func (s *Set) merge(m *Manifest) (*Set, document.Problems) {
 	for _, shelf := range m.Shelves {
 		next.shelves[shelf.Slug] = shelf
 	}
-	for _, entry := range m.Registry {
-		next.registry[entry.ID] = entry
-	}
+	next.mergeRegistry(m)
 	for id, service := range next.services {
 		if limits := next.tiers[service.Tier]; limits != service.Limits {
 			next.services[id] = service.withLimits(limits)

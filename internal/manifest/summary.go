@@ -10,13 +10,14 @@ type Summary struct {
 	Apps            int `json:"apps"`
 	Capabilities    int `json:"capabilities"`
 	Tiers           int `json:"tiers"`
+	Plans           int `json:"plans"`
 	Shelves         int `json:"shelves"`
 	RegistryEntries int `json:"registry_entries"`
 }
 
 // Summary counts.
 func (m *Manifest) Summary() Summary {
-	summary := Summary{Apps: len(m.Apps), Tiers: len(m.Tiers), Shelves: len(m.Shelves), RegistryEntries: len(m.Registry)}
+	summary := Summary{Apps: len(m.Apps), Tiers: len(m.Tiers), Plans: len(m.Plans), Shelves: len(m.Shelves), RegistryEntries: len(m.Registry)}
 	for _, app := range m.Apps {
 		summary.Capabilities += len(app.Capabilities)
 	}
@@ -35,6 +36,7 @@ func (s Summary) String() string {
 	add(s.Apps, "app", "apps")
 	add(s.Capabilities, "capability", "capabilities")
 	add(s.Tiers, "tier", "tiers")
+	add(s.Plans, "plan", "plans")
 	add(s.Shelves, "shelf", "shelves")
 	add(s.RegistryEntries, "registry entry", "registry entries")
 	if len(parts) == 0 {

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/url"
@@ -42,6 +43,9 @@ func (m *Manifest) validate() error {
 	for _, name := range slices.Sorted(maps.Keys(m.Tiers)) {
 		c.tier("tiers."+name, name, m.Tiers[name])
 	}
+	for _, name := range slices.Sorted(maps.Keys(m.Plans)) {
+		c.plan("plans."+name, name, m.Plans[name])
+	}
 	slugs, appIDs, entryIDs := map[string]bool{}, map[string]bool{}, map[string]bool{}
 	for i, shelf := range m.Shelves {
 		path := fmt.Sprintf("shelves[%d].slug", i)
@@ -60,6 +64,9 @@ func (m *Manifest) validate() error {
 		c.uniqueName(path+".id", entry.ID, entryIDs)
 		c.oneOf(path+".scope", entry.Scope, "", "organization", "user", "both")
 		c.oneOf(path+".tierRequirement", entry.TierRequirement, "", "spark", "seed", "boost")
+		if entry.ID == BuiltInEntry && (cmp.Or(entry.Scope, "both") != "both" || cmp.Or(entry.TierRequirement, Spark) != Spark || len(entry.ConfigFields) > 0) {
+			c.Add(path, "%s is on for every assistant, so it cannot have a scope, a tierRequirement or configFields", BuiltInEntry)
+		}
 		fields := map[string]bool{}
 		for j, field := range entry.ConfigFields {
 			c.uniqueName(fmt.Sprintf("%s.configFields[%d]", path, j), field, fields)

@@ -7,15 +7,14 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/net/http/httpguts"
-
 	"caprun/internal/rawjson"
 )
 
 var (
-	uidPattern = regexp.MustCompile(`^[A-Za-z0-9_.:/-]{1,200}$`)
-	intents    = []string{"", "ambient_context", "actionable_insight", "notification", "deep_dive"}
-	components = []string{"stat_row", "sparkline", "ranked_list", "action_row", "progress_bar", "cta_banner", "meeting_prep"}
+	uidPattern    = regexp.MustCompile(`^[A-Za-z0-9_.:/-]{1,200}$`)
+	jsonMediaType = regexp.MustCompile(`^[\w.-]+/[\w.+-]+\+json$`)
+	intents       = []string{"", "ambient_context", "actionable_insight", "notification", "deep_dive"}
+	components    = []string{"stat_row", "sparkline", "ranked_list", "action_row", "progress_bar", "cta_banner", "meeting_prep"}
 )
 
 func (c *checker) capability(path string, capability Capability) {
@@ -57,12 +56,13 @@ func (c *checker) call(path string, capability Capability) {
 		c.Add(path+".url", "a {field} may be in the path or the query, but not in the host")
 	}
 	c.oneOf(path+".method", strings.ToUpper(capability.Method), "", "GET", "POST", "PUT", "PATCH", "DELETE")
-	c.oneOf(path+".bodyFormat", capability.BodyFormat, "", "json", "form")
+	if !jsonMediaType.MatchString(capability.BodyFormat) {
+		c.oneOf(path+".bodyFormat", capability.BodyFormat, "", "json", "form", "none")
+	}
 	for _, field := range slices.Sorted(maps.Keys(capability.Parameters)) {
 		at, place := path+".parameters."+field, capability.Parameters[field]
-		c.oneOf(at, place, InQuery, InQueryJoined, InHeader)
-		if name := strings.ToLower(field); place == InHeader && (!httpguts.ValidHeaderFieldName(field) || name == "authorization" ||
-			name == "idempotency-key" || slices.Contains(reservedHeaders, name)) {
+		c.oneOf(at, place, InQuery, InQueryJoined, InQueryBrackets, InHeader)
+		if place == InHeader && !CallerMaySet(field) {
 			c.Add(at, "is not a header that a caller may set")
 		}
 	}

@@ -17,14 +17,18 @@ type ManifestFile struct {
 	Path string
 }
 
-// ReadManifest reads a file, or standard input for "-", and expands its variables from the environment.
-func ReadManifest(path string) (file ManifestFile, err error) {
-	var text []byte
-	if file.Path = path; path == "-" {
-		text, err = io.ReadAll(os.Stdin)
-	} else {
-		text, err = os.ReadFile(path)
+// ReadFile reads standard input for "-".
+func ReadFile(path string) ([]byte, error) {
+	if path == "-" {
+		return io.ReadAll(os.Stdin)
 	}
+	return os.ReadFile(path)
+}
+
+// ReadManifest reads a file, and expands its variables from the environment.
+func ReadManifest(path string) (file ManifestFile, err error) {
+	file.Path = path
+	text, err := ReadFile(path)
 	if err == nil {
 		file.File, err = manifest.Parse(text, os.LookupEnv)
 	}

@@ -1,0 +1,109 @@
+package actors
+
+import (
+	"strings"
+	"sync"
+
+	"caprun/internal/fault"
+	"caprun/internal/limit"
+	"caprun/internal/rawjson"
+	"caprun/internal/registry"
+	"caprun/storage"
+)
+
+const assistantUpdated = "assistant.capabilities_updated"
+
+// Assistant returns the record, which must not be changed, or NOT_FOUND.
+func (r *Runtime) Assistant(id string) (*storage.Assistant, error) {
+	return r.assistants.get(id, r.Store.Assistant)
+}
+
+// Tier is what the platform's plan allows its assistants.
+func (r *Runtime) Tier(platform *Platform) registry.Tier {
+	return registry.TierOf(r.Manifest(), platform.Plan)
+}
+
+// SelectionError refuses a selection, with all that is wrong with it.
+type SelectionError struct {
+	Problems []registry.Problem
+	// Unknown says that an id is not in the registry.
+	Unknown bool
+}
+
+func (e *SelectionError) Error() string { return "the assistant's capabilities are not valid" }
+
+// Select replaces what an assistant has switched on, wholly or not at all.
+func (r *Runtime) Select(platform *Platform, id string, entries []string, configs map[string]rawjson.Value) (updated storage.Assistant, err error) {
+	n := &news{at: r.Clock.Now()}
+	r.announce(n, assistantUpdated, platform.ID, "", func() any {
+		return struct {
+			AssistantID  string   `json:"assistant_id"`
+			Capabilities []string `json:"capabilities"`
+		}{id, entries}
+	})
+	update := storage.UpdateAssistant(id, func(assistant *storage.Assistant) error {
+		assistant.Selection = assistant.Selection.Replace(entries, configs)
+		if problems, unknown := assistant.Selection.Check(r.Manifest(), r.Tier(platform), assistant.Type); len(problems) > 0 {
+			return &SelectionError{problems, unknown}
+		}
+		updated = *assistant
+		return nil
+	})
+	if err = r.assistants.change(id, func() error { return r.Store.Commit(append([]storage.Op{update}, n.ops...)...) }); err == nil {
+		r.wakeCouriers(n)
+	}
+	return updated, err
+}
+
+// DeleteAssistant removes one.
+func (r *Runtime) DeleteAssistant(id string) error {
+	return r.assistants.change(id, func() error { return r.Store.Commit(storage.DeleteAssistant(id)) })
+}
+
+// grant finds the config of an entry that lets the assistant use a capability that matches.
+func (r *Runtime) grant(access Access, what string, matches func(ref string) bool) (rawjson.Value, *fault.Error) {
+	platform, err := r.Platform(access.PlatformID)
+	if err != nil {
+		return nil, r.explain(err)
+	}
+	assistant, err := r.Assistant(access.AssistantID)
+	if fault.Is(err, fault.NotFound) {
+		return nil, fault.New(fault.PermissionDenied, "this key's assistant was deleted")
+	} else if err != nil {
+		return nil, r.explain(err)
+	}
+	entry, granted := assistant.Selection.Granting(r.Manifest(), r.Tier(platform), assistant.Type, matches)
+	if !granted {
+		return nil, fault.New(fault.PermissionDenied, "nothing that this key's assistant has switched on, within its plan, executes %s", what)
+	}
+	return assistant.Selection.Config(entry), nil
+}
+
+// Reach refuses an assistant's key a capability that it may not use or know of. With no capability, any of the app's will do.
+func (r *Runtime) Reach(access Access, app, capability string) *fault.Error {
+	if access.AssistantID == "" {
+		return nil
+	}
+	wanted := app + "/" + capability
+	_, refusal := r.grant(access, wanted, func(ref string) bool { return ref == wanted || capability == "" && strings.HasPrefix(ref, wanted) })
+	return refusal
+}
+
+type apiWindow struct {
+	sync.Mutex
+	limit.Window
+}
+
+// AdmitAPI counts a request to the assistants' API against its whole platform.
+func (r *Runtime) AdmitAPI(platform *Platform) (limit.Usage, *fault.Error) {
+	known, _ := r.apiWindows.LoadOrStore(platform.ID, new(apiWindow))
+	window, tier := known.(*apiWindow), r.Tier(platform)
+	window.Lock()
+	defer window.Unlock()
+	now := r.Clock.Now()
+	usage, admitted := window.Take(now, tier.APIPerMin)
+	if !admitted {
+		return usage, fault.New(fault.RateLimited, "this organization's plan allows %d requests a minute", tier.APIPerMin).WithRetryAfter(usage.Reset.Sub(now))
+	}
+	return usage, nil
+}

@@ -1,0 +1,42 @@
+package actors
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+const maxCachedSettings = 200_000
+
+// settings holds stored records that every request reads and few change. Like the manifest, each is replaced and
+// never edited, so it is read without a message.
+type settings[Value any] struct {
+	byID   sync.Map
+	loaded atomic.Int64
+	// changing keeps a load from putting back what a change has just replaced.
+	changing sync.RWMutex
+}
+
+func (s *settings[Value]) get(id string, load func(id string) (*Value, error)) (*Value, error) {
+	if known, ok := s.byID.Load(id); ok {
+		return known.(*Value), nil
+	}
+	s.changing.RLock()
+	defer s.changing.RUnlock()
+	value, err := load(id)
+	if err != nil {
+		return nil, err
+	}
+	if s.loaded.Add(1)%maxCachedSettings == 0 {
+		s.byID.Clear()
+	}
+	s.byID.Store(id, value)
+	return value, nil
+}
+
+// change is in effect for the next request once it returns.
+func (s *settings[Value]) change(id string, commit func() error) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	defer s.byID.Delete(id)
+	return commit()
+}

@@ -1,0 +1,224 @@
+package edge
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors"
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/rawjson"
+	"caprun/internal/registry"
+	"caprun/storage"
+)
+
+// apiPrefix starts the routes that have an envelope of their own, and one rate limit for each platform.
+const apiPrefix = "/api/"
+
+type apiError struct {
+	Success  bool               `json:"success"`
+	Error    string             `json:"error"`
+	Message  string             `json:"message,omitzero"`
+	Problems []registry.Problem `json:"validationErrors,omitzero"`
+}
+
+func asAPIError(failure *fault.Error) apiError {
+	if failure.Code == fault.InvalidParams {
+		return apiError{Error: "Validation failed", Message: failure.Message, Problems: []registry.Problem{{Error: failure.Message}}}
+	}
+	return apiError{Error: http.StatusText(failure.Code.Status()), Message: failure.Message}
+}
+
+// api counts the request against its platform. The operator names one, by an assistant or ?platform_id=, and is not counted.
+func (e *Edge) api(handle func(*exchange, *actors.Platform) error) func(*exchange) error {
+	return func(x *exchange) error {
+		id := cmp.Or(x.caller.platformID, x.query("platform_id"))
+		if x.caller.operator && slices.Contains(x.route.segments, "{id}") {
+			assistant, err := e.Assistant(x.path("{id}"))
+			if err != nil {
+				return err
+			}
+			id = assistant.PlatformID
+		}
+		if id == "" && x.route.pattern == registryPath {
+			return handle(x, nil)
+		} else if id == "" {
+			return fault.Invalid("platform_id", "is required in the query when the admin token is used")
+		}
+		platform, err := e.Platform(id)
+		if err != nil {
+			return err
+		}
+		if !x.caller.operator {
+			usage, refusal := e.AdmitAPI(platform)
+			if x.writeUsage(usage); refusal != nil {
+				return refusal
+			}
+		}
+		if x.caller.userID != "" && x.route.method != fasthttp.MethodGet {
+			return fault.New(fault.PermissionDenied, "an end user's key cannot change assistants")
+		}
+		return handle(x, platform)
+	}
+}
+
+type assistantView struct {
+	ID           string                   `json:"_id"`
+	Name         string                   `json:"name"`
+	Type         string                   `json:"type"`
+	OwnerID      *string                  `json:"ownerId"`
+	Capabilities []string                 `json:"capabilities"`
+	Configs      map[string]rawjson.Value `json:"capabilityConfigs"`
+	CreatedAt    timestamp                `json:"createdAt"`
+}
+
+func viewAssistant(a *storage.Assistant) assistantView {
+	view := assistantView{a.ID, a.Name, a.Type, nullable(a.OwnerID), a.Selection.Entries, map[string]rawjson.Value{}, timestamp(a.CreatedAt)}
+	for _, id := range view.Capabilities {
+		view.Configs[id] = a.Selection.Config(id)
+	}
+	return view
+}
+
+type assistantAnswer struct {
+	Success   bool          `json:"success"`
+	Assistant assistantView `json:"assistant"`
+	Message   string        `json:"message,omitzero"`
+}
+
+type assistantRequest struct {
+	Name    string `json:"name" required:""`
+	Type    string `json:"type" required:""`
+	OwnerID string `json:"ownerId"`
+}
+
+func (e *Edge) createAssistant(x *exchange, platform *actors.Platform) error {
+	var body assistantRequest
+	if err := x.decode(&body); err != nil {
+		return err
+	}
+	err := cmp.Or(checkName("name", body.Name, true), checkName("type", body.Type, true), checkFilter("type", body.Type, registry.Types),
+		checkName("ownerId", body.OwnerID, false))
+	if err == nil && strings.HasPrefix(body.OwnerID, "usr_") {
+		_, err = e.Store.EndUser(platform.ID, body.OwnerID)
+	}
+	if err != nil {
+		return err
+	}
+	const idDigits = 24
+	assistant := &storage.Assistant{
+		ID: ids.New("", x.arrived)[:idDigits], PlatformID: platform.ID, Name: body.Name, Type: body.Type, OwnerID: body.OwnerID, CreatedAt: x.arrived,
+	}
+	if err := e.Store.Commit(storage.CreateAssistant(assistant)); err != nil {
+		return err
+	}
+	return x.writeJSON(fasthttp.StatusCreated, assistantAnswer{Success: true, Assistant: viewAssistant(assistant)})
+}
+
+func (c *caller) mayRead(a *storage.Assistant) bool {
+	return c.userID == "" || a.Type == registry.OrgShared || a.OwnerID == c.userID || a.ID == c.assistantID
+}
+
+func (x *exchange) assistant(platform *actors.Platform) (*storage.Assistant, error) {
+	switch assistant, err := x.edge.Assistant(x.path("{id}")); {
+	case err != nil:
+		return nil, err
+	case assistant.PlatformID != platform.ID:
+		return nil, storage.NotFound("assistant", assistant.ID)
+	case !x.caller.mayRead(assistant):
+		return nil, fault.New(fault.PermissionDenied, "this is another user's personal assistant")
+	default:
+		return assistant, nil
+	}
+}
+
+type assistantList struct {
+	Success    bool            `json:"success"`
+	Assistants []assistantView `json:"assistants"`
+	listBody[assistantView]
+}
+
+func (e *Edge) listAssistants(x *exchange, platform *actors.Platform) error {
+	page, err := x.page()
+	if err != nil {
+		return err
+	}
+	var filter func(*storage.Assistant) bool
+	if x.caller.userID != "" {
+		filter = x.caller.mayRead
+	}
+	paged, err := e.Store.Assistants(platform.ID, page, filter)
+	if err != nil {
+		return err
+	}
+	all := views(paged.Records, viewAssistant)
+	return x.writeOK(assistantList{true, all, listBody[assistantView]{all, paged.Total, page.Number, page.Limit}})
+}
+
+func (e *Edge) getAssistant(x *exchange, platform *actors.Platform) error {
+	assistant, err := x.assistant(platform)
+	if err != nil {
+		return err
+	}
+	return x.writeOK(assistantAnswer{Success: true, Assistant: viewAssistant(assistant)})
+}
+
+func (e *Edge) deleteAssistant(x *exchange, platform *actors.Platform) error {
+	assistant, err := x.assistant(platform)
+	if err == nil {
+		err = e.DeleteAssistant(assistant.ID)
+	}
+	if err != nil {
+		return err
+	}
+	e.recheckStreams(assistant.ID)
+	return x.writeOK(assistantAnswer{true, viewAssistant(assistant), "Assistant deleted successfully"})
+}
+
+type selectionView struct {
+	Success      bool                     `json:"success"`
+	Capabilities []string                 `json:"capabilities"`
+	Count        int                      `json:"capabilityCount"`
+	Configs      map[string]rawjson.Value `json:"capabilityConfigs"`
+}
+
+func (e *Edge) getSelection(x *exchange, platform *actors.Platform) error {
+	assistant, err := x.assistant(platform)
+	if err != nil {
+		return err
+	}
+	view := viewAssistant(assistant)
+	return x.writeOK(selectionView{true, view.Capabilities, len(view.Capabilities), view.Configs})
+}
+
+type selectionRequest struct {
+	Capabilities []string                 `json:"capabilities" required:""`
+	Configs      map[string]rawjson.Value `json:"capabilityConfigs"`
+}
+
+func (e *Edge) setSelection(x *exchange, platform *actors.Platform) error {
+	var body selectionRequest
+	assistant, err := x.assistant(platform)
+	if err = cmp.Or(err, x.decode(&body)); err != nil {
+		return err
+	}
+	const maxEntries = 1000
+	if body.Capabilities == nil || len(body.Capabilities) > maxEntries {
+		return fault.Invalid("capabilities", "is required: an array of at most %d ids from the registry", maxEntries)
+	}
+	updated, err := e.Select(platform, assistant.ID, body.Capabilities, body.Configs)
+	if refused, invalid := errors.AsType[*actors.SelectionError](err); invalid && refused.Unknown {
+		return x.writeJSON(fasthttp.StatusNotFound, apiError{Error: "Capability not found", Problems: refused.Problems})
+	} else if invalid {
+		return x.writeJSON(fasthttp.StatusBadRequest, apiError{Error: "Validation failed", Problems: refused.Problems})
+	} else if err != nil {
+		return err
+	}
+	e.recheckStreams(assistant.ID)
+	return x.writeOK(assistantAnswer{true, viewAssistant(&updated), "Capabilities updated successfully"})
+}

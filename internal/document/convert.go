@@ -1,0 +1,62 @@
+package document
+
+import (
+	"bytes"
+	"errors"
+
+	"go.yaml.in/yaml/v3"
+
+	"caprun/internal/rawjson"
+)
+
+// JSON converts the whole document. Beside the value it lists what it had to mend, since somebody else's file is
+// better read than refused: the first of two like keys counts, and a number that JSON cannot hold becomes text.
+func (d *Document) JSON() (value rawjson.Value, mended Problems, err error) {
+	decoding := d.decoder()
+	if value = decoding.appendJSON(nil, d.root, "", 0); decoding.budgetBytes < 0 {
+		return nil, nil, decoding.problems
+	}
+	return value, decoding.problems, nil
+}
+
+// YAML writes a JSON value for a person to read and edit.
+func YAML(value rawjson.Value) ([]byte, error) {
+	root, err := parseJSON(value)
+	if err != nil {
+		return nil, err
+	}
+	restyle(root)
+	var out bytes.Buffer
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err = errors.Join(encoder.Encode(root), encoder.Close())
+	return out.Bytes(), err
+}
+
+// restyle puts a short collection of scalars on one line.
+func restyle(node *yaml.Node) {
+	const maxFlowBytes = 80
+	if node.Style = 0; node.Tag == "!!float" {
+		node.Tag = "" // else a whole number would be written with its tag
+	}
+	size := 0
+	for _, child := range node.Content {
+		if restyle(child); child.Kind != yaml.ScalarNode {
+			size = maxFlowBytes
+		}
+		size += len(child.Value) + 2
+	}
+	if node.Kind != yaml.ScalarNode && size < maxFlowBytes {
+		node.Style = yaml.FlowStyle
+	} else if node.Value == "<<" {
+		node.Style = yaml.DoubleQuotedStyle
+	}
+}
+
+// Escape keeps Expand from replacing anything in the text.
+func Escape(text []byte) []byte {
+	return placeholder.ReplaceAllFunc(text, func(match []byte) []byte {
+		at := bytes.IndexByte(match, '{')
+		return append([]byte("$$"), match[at:]...)
+	})
+}

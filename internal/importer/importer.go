@@ -1,0 +1,223 @@
+// Package importer turns an OpenAPI 3.0 or 3.1 description into a manifest of call capabilities.
+//
+// It walks the description as raw JSON, since what it needs is each operation's schemas as text, with their numbers
+// as written, and a vendor's file is often not valid enough for a library that builds the whole model.
+package importer
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"caprun/internal/document"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
+)
+
+const (
+	maxNameBytes        = 100
+	maxDescriptionRunes = 500
+)
+
+var (
+	sendable   = []string{"get", "post", "put", "patch", "delete"}
+	unsendable = []string{"head", "options", "trace"}
+	notInName  = regexp.MustCompile(`[^A-Za-z0-9_]+`)
+)
+
+// Result is a manifest, and what it leaves out.
+type Result struct {
+	YAML     []byte
+	Imported int
+	// Notes name each thing that could not be expressed, and why. They are also comments in the YAML.
+	Notes []string
+	// Variables are those that the manifest needs set.
+	Variables []string
+}
+
+type importer struct {
+	resolver
+	spec    root
+	baseURL string
+	app     manifest.App
+	names   map[string]bool
+	// converted holds each referenced schema, once for all operations.
+	converted map[string]*definition
+	Result
+}
+
+// Import takes the file's text. A baseURL replaces the servers that it names.
+func Import(text []byte, appID, baseURL string) (Result, error) {
+	m := &importer{baseURL: baseURL, app: manifest.App{ID: appID}, names: map[string]bool{}, converted: map[string]*definition{}}
+	if _, err := manifest.Parse(rawjson.MustMarshal(manifest.Manifest{Apps: []manifest.App{m.app}}), nil); err != nil {
+		return Result{}, errors.New("--app must be 1 to 128 letters, digits, '_', '-' or '.'")
+	}
+	if baseURL != "" && !isAbsolute(baseURL) {
+		return Result{}, errors.New("--base-url must start with http:// or https://")
+	}
+	if err := m.read(text); err != nil {
+		return Result{}, err
+	}
+	m.app.Name = string(document.Escape([]byte(m.spec.Info.Title)))
+	for path, item := range members(m.spec.Paths) {
+		if !bytes.HasPrefix(path, []byte("x-")) {
+			if err := m.importPath(string(path), item); err != nil {
+				return Result{}, err
+			}
+		}
+	}
+	for name := range members(m.spec.Webhooks) {
+		m.note("webhook "+string(name), "left out: a provider has to push events to caprun in its own signed format")
+	}
+	err := m.write()
+	return m.Result, err
+}
+
+func (m *importer) read(text []byte) error {
+	source, err := document.Parse(text)
+	if err != nil {
+		return err
+	}
+	value, mended, err := source.JSON()
+	if err != nil {
+		return err
+	}
+	for _, problem := range mended {
+		m.note("the file", "%s", problem)
+	}
+	m.resolver = resolver{document: value, children: map[string]map[string]rawjson.Value{}}
+	if err := m.decode(value, &m.spec); err != nil {
+		return fmt.Errorf("this is not an OpenAPI description: %w", err)
+	}
+	switch version := strings.Trim(string(m.spec.OpenAPI), `"`); {
+	case m.spec.Swagger != nil:
+		return errors.New("this is Swagger 2.0; convert it to OpenAPI 3 first")
+	case !strings.HasPrefix(version, "3.0") && !strings.HasPrefix(version, "3.1"):
+		return fmt.Errorf("this is not OpenAPI 3.0 or 3.1: its \"openapi\" field is %q", version)
+	}
+	return nil
+}
+
+func (m *importer) note(subject, format string, args ...any) {
+	note := strings.Join(strings.Fields(subject+": "+fmt.Sprintf(format, args...)), " ")
+	if len(m.Notes) == 0 || m.Notes[len(m.Notes)-1] != note {
+		m.Notes = append(m.Notes, note)
+	}
+}
+
+var errNoServer = errors.New("the description names no server with a full URL; give one with --base-url")
+
+func (m *importer) importPath(path string, item rawjson.Value) error {
+	var shared operation
+	item, err := m.resolve(item)
+	if err == nil {
+		err = m.decode(item, &shared)
+	}
+	if err != nil {
+		m.note(path, "left out: %v", err)
+		return nil
+	}
+	for key, value := range members(item) {
+		method := strings.ToUpper(string(key))
+		if slices.Contains(unsendable, string(key)) {
+			m.note(method+" "+path, "left out: a call cannot use %s", method)
+		}
+		if !slices.Contains(sendable, string(key)) {
+			continue
+		}
+		if err := m.importOperation(method, path, value, &shared); errors.Is(err, errNoServer) {
+			return err
+		} else if err != nil {
+			m.note(method+" "+path, "left out: %v", err)
+		}
+	}
+	return nil
+}
+
+func (m *importer) importOperation(method, path string, value rawjson.Value, shared *operation) error {
+	var op operation
+	if err := m.decode(value, &op); err != nil {
+		return err
+	}
+	base, err := m.serverOf(op.Servers, shared.Servers, m.spec.Servers)
+	if err != nil {
+		return err
+	}
+	reads := method == http.MethodGet
+	path, _, _ = strings.Cut(path, "#") // a way that some vendors give one path twice
+	c := &call{importer: m, subject: method + " " + path, Capability: manifest.Capability{
+		Mode: manifest.Call, Method: method, URL: base + path, Confirm: !reads, Idempotent: reads, Description: describe(&op, shared),
+	}}
+	if err := c.describeInput(slices.Concat(shared.Parameters, op.Parameters), op.RequestBody); err != nil {
+		return err
+	}
+	c.Name = m.nameOf(cmp.Or(string(op.ID), strings.ToLower(method)+" "+path))
+	if err := c.check(); err != nil {
+		return err
+	}
+	if op.Security == nil {
+		op.Security = m.spec.Security
+	}
+	if err := m.secure(c.subject, op.Security); err != nil {
+		return err
+	}
+	for name := range members(op.Callbacks) {
+		m.note(c.subject, "its callback %s is not received", name)
+	}
+	c.Description, c.InputSchema = string(document.Escape([]byte(c.Description))), document.Escape(c.InputSchema)
+	m.names[c.Name], m.app.Capabilities = true, append(m.app.Capabilities, c.Capability)
+	m.Imported++
+	return nil
+}
+
+func isAbsolute(url string) bool {
+	return strings.HasPrefix(url, "http://") || strings.HasPrefix(url, "https://")
+}
+
+// serverOf takes the first server of the first list that has any.
+func (m *importer) serverOf(lists ...[]server) (string, error) {
+	url := m.baseURL
+	if at := slices.IndexFunc(lists, func(servers []server) bool { return len(servers) > 0 }); url == "" && at >= 0 {
+		url = lists[at][0].URL
+		for name, variable := range lists[at][0].Variables {
+			url = strings.ReplaceAll(url, "{"+name+"}", string(variable.Default))
+		}
+	}
+	if !isAbsolute(url) || strings.Contains(url, "{") {
+		return "", errNoServer
+	}
+	return strings.TrimRight(url, "/"), nil
+}
+
+func describe(op, shared *operation) string {
+	text := string(cmp.Or(op.Summary, op.Description, shared.Summary))
+	if op.Summary != "" && op.Description != "" && op.Summary != op.Description {
+		text = strings.TrimSuffix(text, ".") + ". " + string(op.Description)
+	}
+	return fmt.Sprintf("%.*s", maxDescriptionRunes, strings.Join(strings.Fields(text), " "))
+}
+
+func (m *importer) nameOf(text string) string {
+	stem := cmp.Or(strings.Trim(notInName.ReplaceAllString(text, "_"), "_"), "operation")
+	stem = stem[:min(len(stem), maxNameBytes)]
+	name := stem
+	for n := 2; m.names[name]; n++ {
+		name = fmt.Sprint(stem, "_", n)
+	}
+	return name
+}
+
+func (m *importer) write() error {
+	body, err := document.YAML(rawjson.MustMarshal(manifest.Manifest{Apps: []manifest.App{m.app}}))
+	var out bytes.Buffer
+	if len(m.Notes) > 0 {
+		fmt.Fprintf(&out, "# Not expressed in this manifest:\n# - %s\n", strings.Join(m.Notes, "\n# - "))
+	}
+	m.YAML = append(out.Bytes(), body...)
+	return err
+}
