@@ -144,7 +144,7 @@ func (a *action) attempted() {
 	if a.Failure == nil {
 		next.Action.Response = a.Body
 		next.Succeed(now)
-	} else if wait, again := a.next(); again && a.mayRepeat() {
+	} else if wait, again := a.next(); again && a.mayRepeat(wait) {
 		next.Action.RetryAt = now.Add(wait)
 	} else {
 		next.Fail(a.Failure, now)
@@ -170,6 +170,12 @@ func (a *action) sleep(until time.Time) {
 func (a *action) retry() {
 	u := a.user
 	if u.Draining() || !a.findTarget() {
+		return
+	}
+	if !a.mayRepeat(0) { // the manifest no longer calls it idempotent
+		next := *a.record
+		next.Fail(next.Attempts[len(next.Attempts)-1].Error, u.Clock.Now())
+		a.mustAdvance(&next, func() {})
 		return
 	}
 	u.askPermit(a.Target, func(wait time.Duration) {

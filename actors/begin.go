@@ -11,8 +11,12 @@ import (
 
 // beginAction admits and stores a new action. It calls settled once that has succeeded or failed.
 func (u *user) beginAction(f *flight, settled func()) {
-	if len(u.actions) >= maxOpenActions || u.actionBytes+len(f.Input) > maxOpenActionBytes {
-		u.refuse(f, fault.New(fault.RateLimited, "this user has too many actions waiting; approve or deny some first").WithRetryAfter(time.Minute))
+	refusal := f.denial
+	if refusal == nil && (len(u.actions) >= maxOpenActions || u.actionBytes+len(f.Input) > maxOpenActionBytes) {
+		refusal = fault.New(fault.RateLimited, "this user has too many actions waiting; approve or deny some first").WithRetryAfter(time.Minute)
+	}
+	if refusal != nil {
+		u.refuse(f, refusal)
 		settled()
 		return
 	}

@@ -20,6 +20,8 @@ type flight struct {
 	cursor               string // history
 	keyHash, fingerprint string // action or call
 	absorbFailures       bool   // call
+	// denial is the policy's refusal of a request that may be a repeat. What was paid for once keeps its answer.
+	denial *fault.Error
 
 	assistant          storage.AssistantContext
 	admitted, resolved time.Time

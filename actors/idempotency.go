@@ -66,9 +66,12 @@ func (u *user) repeats(f *flight, first *storage.Execution) bool {
 
 // rejoin answers a repeat. One that comes with approval gives it to the execution that waits.
 func (a *action) rejoin(f *flight) {
-	if f.ConfirmedBy != "" && a.record.State == storage.AwaitingConfirmation {
+	switch waits := a.record.State == storage.AwaitingConfirmation; {
+	case waits && f.denial != nil:
+		a.user.refuse(f, f.denial)
+	case waits && f.ConfirmedBy != "":
 		a.decide(f, true)
-		return
+	default:
+		a.settled(func() { a.join(f) })
 	}
-	a.settled(func() { a.join(f) })
 }

@@ -72,8 +72,14 @@ type Result struct {
 // install, and it or, for a shared capability, the capability's actor does the rest.
 func (r *Runtime) Execute(request *Request) Result {
 	f := newFlight(request)
-	if f.Refusal = cmp.Or(r.permit(f), f.Refusal); f.Refusal == nil {
+	denial := r.permit(f)
+	if f.Refusal == nil {
 		f.Refusal = f.checkInput()
+	}
+	if denial != nil && denial.Code == fault.PolicyDenied && f.Refusal == nil && f.keyHash != "" {
+		f.denial = denial
+	} else {
+		f.Refusal = cmp.Or(denial, f.Refusal)
 	}
 	return r.fly(f)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"time"
 
 	"caprun/internal/fault"
 	"caprun/internal/httpcall"
@@ -12,6 +13,8 @@ import (
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
+
+const longestWaitWithHold = 5 * time.Minute
 
 // RunTerms make a Request a run.
 type RunTerms struct {
@@ -65,13 +68,13 @@ func lastStatus(attempts []storage.Attempt) int {
 	return attempts[len(attempts)-1].Status
 }
 
-// unbilled tells a run that is known to have cost nothing from one whose outcome is unknown. An answer settles
-// the doubt about any attempt before it, since they all had the same idempotency key.
+// unbilled tells a run that is known to have cost nothing from one whose outcome is unknown. Only a 2xx settles
+// the doubt about an attempt before it: a 409 or a 503 says nothing of what became of that one.
 func unbilled(attempts []storage.Attempt) storage.FinalState {
 	for _, attempt := range slices.Backward(attempts) {
 		if attempt.Unanswered {
 			return storage.Unresolved
-		} else if attempt.Status != 0 {
+		} else if attempt.Status/100 == 2 {
 			break
 		}
 	}
@@ -104,13 +107,17 @@ func (a *action) cost() money.Micros {
 	return 0
 }
 
-// mayRepeat reports whether a failed attempt could be followed by another without the risk of paying twice.
-func (a *action) mayRepeat() bool {
+// mayRepeat reports whether a failed attempt could be followed by another, after the wait, without the risk of
+// paying twice or of tying money up for hours.
+func (a *action) mayRepeat(wait time.Duration) bool {
 	if a.record.Mode != manifest.Call {
 		return true
 	}
-	neverSent := a.Status == 0 && !a.Unanswered
-	return neverSent || a.Target.Idempotent && a.cost() == 0
+	if a.record.Run.Price > 0 && wait > max(longestWaitWithHold, a.Target.Service.Backoff.Max) {
+		return false
+	}
+	sent := slices.ContainsFunc(a.made, func(made storage.Attempt) bool { return made.Status != 0 || made.Unanswered })
+	return !sent || a.Target.Idempotent && a.cost() == 0
 }
 
 // conclude fills in the run of a record that has just ended.
@@ -124,6 +131,11 @@ func (a *action) conclude(next *storage.Execution) {
 	run.OK = next.Error == nil
 	if run.Cost = a.cost(); run.Cost > 0 {
 		run.Final, run.ChargedUser = storage.Billed, run.OK || !run.AbsorbFailures
+	}
+	if run.Final == storage.Unresolved && next.Error != nil {
+		warning := *next.Error
+		warning.Retryable, warning.Message = false, warning.Message+"; the provider may have done the work, so check before you run it again"
+		next.Error = &warning
 	}
 }
 

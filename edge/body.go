@@ -119,8 +119,17 @@ func checkSpelling(path string, object rawjson.Value, into reflect.Type) *fault.
 	return nil
 }
 
+// confusable lists the names of spending controls, which differ from route to route and must not be lost in silence.
+var confusable = [][]string{{"max_pay", "max_price_usd", "max_usd", "max_price", "max_cost", "max_pay_usd"}, {"is_suspended", "suspended"}}
+
 func misspelt(path, name string, known []string) *fault.Error {
-	if meant, isTypo := suggest.Typo(name, known); isTypo {
+	meant, isTypo := suggest.Typo(name, known)
+	for _, names := range confusable {
+		if at := slices.IndexFunc(known, func(field string) bool { return slices.Contains(names, field) }); at >= 0 && slices.Contains(names, name) {
+			meant, isTypo = known[at], true
+		}
+	}
+	if isTypo {
 		return fault.Invalid(path+name, "unknown field; did you mean %q?", meant)
 	}
 	return nil

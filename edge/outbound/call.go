@@ -118,6 +118,9 @@ func reportedCost(header string) *money.Micros {
 	if header == "" {
 		return nil
 	}
+	if header = strings.TrimPrefix(header, "$"); strings.HasPrefix(header, ".") {
+		header = "0" + header
+	}
 	cost, err := money.ParseCost(header)
 	switch {
 	case errors.Is(err, money.ErrTooLarge):
@@ -139,7 +142,9 @@ func (c *Client) Quote(call *actors.ProviderCall) (money.Micros, error) {
 	}
 	fields, _ := split(answer.body, "usd")
 	if answer.status/100 != 2 {
-		return 0, providerFault(call, answer, fields.failure)
+		failure := *providerFault(call, answer, fields.failure)
+		failure.Message = "no price could be quoted: " + failure.Message
+		return 0, &failure
 	}
 	price, err := money.ParseCost(string(bytes.Trim(fields.payload, `"`)))
 	switch {
