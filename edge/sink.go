@@ -95,6 +95,7 @@ func (s *sink) park(head []byte, expires time.Time) {
 	e := s.edge
 	s.conn.parked = true
 	s.conn.socket.Unblock()
+	s.subscriber.Assign(s)
 	if _, s.failure = s.conn.Write(head); s.failure == nil {
 		s.watched, s.failure = e.sinks.watcher.Watch(s.conn.socket, s.hungUp)
 	}
@@ -106,7 +107,7 @@ func (s *sink) park(head []byte, expires time.Time) {
 	e.sinks.mu.Unlock()
 	e.Metrics.Subscribers.Inc()
 	s.recheck() // its key may have been revoked before it could be found here
-	go s.subscriber.Attach(s)
+	go s.subscriber.Attach()
 }
 
 func (s *sink) hungUp() {

@@ -138,12 +138,16 @@ func (h *Hub) startAfter(lastID string, repeat int) (cursor uint64, gap string) 
 	return seq, ""
 }
 
-// Attach starts writing. It returns once the subscriber has caught up or ended.
-func (s *Subscriber) Attach(sink Sink) {
+// Assign names the sink. It comes before the peer hears anything, so that Gone sees even the quickest hang-up.
+func (s *Subscriber) Assign(sink Sink) {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.sink = sink
-	s.mu.Unlock()
-	sink.Send(s.opening)
+}
+
+// Attach starts writing to the assigned sink. It returns once the subscriber has caught up or ended.
+func (s *Subscriber) Attach() {
+	s.sink.Send(s.opening)
 	s.opening = nil
 	s.catchUp()
 }
