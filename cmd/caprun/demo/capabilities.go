@@ -15,11 +15,6 @@ import (
 	"time"
 )
 
-type weatherAnswer struct {
-	Status string  `json:"status"`
-	Data   weather `json:"data"`
-}
-
 type weather struct {
 	Location     string  `json:"location"`
 	TemperatureC float64 `json:"temperature_c"`
@@ -32,11 +27,11 @@ type place struct {
 }
 
 // currentWeather simulates a climate for each place, which drifts so that polls have something to find.
-func currentWeather(c call[place]) (weatherAnswer, error) {
+func currentWeather(c call[place]) (stateAnswer[weather], error) {
 	now, climate := time.Now().UTC(), crc32.ChecksumIEEE([]byte(c.Params.Location))
 	temperature := float64(8+climate%20) + 3*math.Sin(float64(now.Unix())/120)
 	skies := []string{"clear", "partly cloudy", "overcast", "light rain"}
-	return weatherAnswer{"ok", weather{
+	return stateAnswer[weather]{"ok", weather{
 		c.Params.Location, math.Round(temperature*10) / 10, skies[(int(climate>>8)+now.Hour())%len(skies)], now.Format(time.RFC3339),
 	}}, nil
 }

@@ -4,7 +4,7 @@ shelves:
 apps:
   - id: sample
     name: Sample
-    description: Simulated weather, a bank statement, a to-do list, a share price, a calendar and two paid tools.
+    description: Simulated weather, a step counter, a bank statement, a to-do list, a share price, a calendar and two paid tools.
     tier: pro
     runtimeUrl: ${PROVIDER_URL}
     healthCheckUrl: ${PROVIDER_URL}/health
@@ -23,6 +23,18 @@ apps:
         outputSchema: {type: object, required: [location, temperature_c]}
         inputExample: {location: Lisbon}
         surfaceGuidance: {intent: ambient_context, placement: [home_widgets], preferredComponents: [stat_row]}
+
+      - name: daily_steps
+        mode: state
+        description: Steps today, against a goal, and for each day of the past week.
+        refreshInterval: 5
+        surfaceGuidance: {intent: ambient_context, placement: [home_widgets], preferredComponents: [progress_bar, sparkline]}
+
+      - name: top_merchants
+        mode: state
+        description: Where the most was spent in the past month.
+        refreshInterval: 60
+        surfaceGuidance: {intent: deep_dive, placement: [home_widgets], preferredComponents: [ranked_list]}
 
       - name: recent_transactions
         mode: history
@@ -80,3 +92,27 @@ apps:
         inputSchema: {type: object, required: [label], properties: {label: {type: string, maxLength: 20}}}
         inputExample: {label: caprun}
         examples: [make me a logo]
+registry:
+  - {id: access_org_analytics, name: Access Organization Analytics, category: analytics, scope: organization, tierRequirement: seed,
+     description: Read the organization's figures., configFields: [allowedMetrics, dataRetention], executes: [sample/top_merchants]}
+  - {id: manage_org_policies, name: Manage Organization Policies, category: administration, scope: organization, tierRequirement: seed,
+     description: Draft and revise company policies.}
+  - {id: search_org_knowledge, name: Search the Knowledge Base, category: knowledge, scope: organization, description: Find answers in shared documents.}
+  - {id: onboard_employees, name: Onboard Employees, category: administration, scope: organization, tierRequirement: seed,
+     description: Guide new colleagues through their first week.}
+  - {id: audit_spending, name: Audit Spending, category: analytics, scope: organization, tierRequirement: boost,
+     description: Go through card payments., executes: [sample/recent_transactions]}
+  - {id: create_orders, name: Create Orders, category: commerce, scope: user, tierRequirement: spark, description: Place orders for the user.,
+     configFields: [allowedOrderTypes, maxOrdersPerDay, requiresApproval], executes: [sample/create_task]}
+  - {id: schedule_meetings, name: Schedule Meetings, category: productivity, scope: user, tierRequirement: seed,
+     description: Follow the user's calendar., executes: [sample/calendar]}
+  - {id: manage_tasks, name: Manage Tasks, category: productivity, scope: user, description: Keep the to-do list., executes: [sample/create_task]}
+  - {id: track_expenses, name: Track Expenses, category: commerce, scope: user, description: Read the user's statement.,
+     executes: [sample/recent_transactions, sample/top_merchants]}
+  - {id: track_fitness, name: Track Fitness, category: personal, scope: user, description: Count steps., executes: [sample/daily_steps]}
+  - {id: analyze_documents, name: Analyze Documents, category: knowledge, scope: both, description: Summarize a text., executes: [sample/summarize]}
+  - {id: check_weather, name: Check the Weather, category: personal, scope: both, description: Conditions anywhere., executes: [sample/current_weather]}
+  - {id: create_images, name: Create Images, category: creative, scope: both, tierRequirement: seed, description: Draw badges., executes: [sample/draw_badge]}
+  - {id: draft_messages, name: Draft Messages, category: productivity, scope: both, description: Write first drafts of emails.}
+  - {id: watch_markets, name: Watch Markets, category: analytics, scope: both, tierRequirement: boost, description: Follow a share price live.,
+     executes: [sample/price_ticker]}

@@ -24,6 +24,8 @@ func StartProvider() (*Provider, error) {
 	p := &Provider{URL: "http://" + listener.Addr().String()}
 	routes := http.NewServeMux()
 	routes.Handle("POST /capabilities/current_weather/execute", capability(currentWeather))
+	routes.Handle("POST /capabilities/daily_steps/execute", capability(dailySteps))
+	routes.Handle("POST /capabilities/top_merchants/execute", capability(topMerchants))
 	routes.Handle("POST /capabilities/recent_transactions/execute", capability(recentTransactions))
 	routes.Handle("POST /capabilities/create_task/execute", capability(p.tasks.create))
 	routes.HandleFunc("GET /capabilities/price_ticker/stream", priceTicker)
