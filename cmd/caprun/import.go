@@ -20,7 +20,9 @@ type importOpenAPICommand struct {
 }
 
 func (importOpenAPICommand) Help() string {
-	return "Operations other than GET get confirm: true. What cannot be expressed is listed on standard error, and at the top of the manifest."
+	return "Operations other than GET get confirm: true, and secrets become variables to set before you apply the manifest. " +
+		"What cannot be expressed is listed on standard error, and at the top of the manifest.\n\n" +
+		"Example: caprun import openapi petstore.yaml --app pets > pets.yaml"
 }
 
 func (c importOpenAPICommand) Run() error {

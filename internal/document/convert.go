@@ -54,9 +54,4 @@ func restyle(node *yaml.Node) {
 }
 
 // Escape keeps Expand from replacing anything in the text.
-func Escape(text []byte) []byte {
-	return placeholder.ReplaceAllFunc(text, func(match []byte) []byte {
-		at := bytes.IndexByte(match, '{')
-		return append([]byte("$$"), match[at:]...)
-	})
-}
+func Escape(text []byte) []byte { return placeholder.ReplaceAll(text, []byte("$$$0")) }

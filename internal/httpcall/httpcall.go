@@ -93,7 +93,13 @@ func (b *builder) place(field string, value rawjson.Value, hasBody bool) {
 	case place == manifest.InQueryJoined && !rawjson.Absent(value):
 		b.query.Add(field, strings.Join(texts(value), ","))
 	case place == manifest.InQueryBrackets:
-		addToForm(b.query, field, value)
+		addToForm(b.query, field, value, true)
+	case place == manifest.InQueryFields && value.Kind() == '{':
+		for name, member := range rawjson.Members(value) {
+			addToForm(b.query, string(name), member, false)
+		}
+	case place == manifest.InQueryJSON && !rawjson.Absent(value):
+		b.query.Add(field, string(value))
 	case place != "" || !hasBody:
 		b.query[field] = append(b.query[field], texts(value)...)
 	case b.target.BodyField == "":
@@ -136,33 +142,33 @@ func (b *builder) finishBody() {
 	case body == nil:
 	case strings.HasSuffix(b.target.BodyFormat, "+json"):
 		b.ContentType, b.Body = b.target.BodyFormat, body
-	case b.target.BodyFormat != "form":
+	case !strings.HasPrefix(b.target.BodyFormat, "form"):
 		b.ContentType, b.Body = "application/json", body
 	case body.Kind() != '{':
 		b.refuse(b.target.BodyField, "must be an object, since it is sent as a form")
 	default:
 		form := url.Values{}
 		for name, value := range rawjson.Members(body) {
-			addToForm(form, string(name), value)
+			addToForm(form, string(name), value, b.target.BodyFormat == "formBrackets")
 		}
 		b.ContentType, b.Body = "application/x-www-form-urlencoded", []byte(form.Encode())
 	}
 }
 
-// addToForm writes nested values with brackets, as in address[city].
-func addToForm(form url.Values, name string, value rawjson.Value) {
+// addToForm writes nested values with brackets, as in address[city]. A list of scalars repeats its name, unless numbered.
+func addToForm(form url.Values, name string, value rawjson.Value, numbered bool) {
 	switch value.Kind() {
 	case '{':
 		for key, member := range rawjson.Members(value) {
-			addToForm(form, name+"["+string(key)+"]", member)
+			addToForm(form, name+"["+string(key)+"]", member, numbered)
 		}
 	case '[':
 		index := 0
 		for element := range rawjson.Elements(value) {
-			if element.Kind() == '{' {
-				addToForm(form, name+"["+strconv.Itoa(index)+"]", element)
+			if numbered || element.Kind() == '{' {
+				addToForm(form, name+"["+strconv.Itoa(index)+"]", element, numbered)
 			} else {
-				addToForm(form, name, element)
+				addToForm(form, name, element, numbered)
 			}
 			index++
 		}

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -9,13 +10,13 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/net/http/httpguts"
+
 	"caprun/internal/document"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
 	"caprun/internal/schema"
 )
-
-const formMediaType = "application/x-www-form-urlencoded"
 
 // call is one operation on its way to being a capability.
 type call struct {
@@ -25,6 +26,10 @@ type call struct {
 	input   inputSchema
 	// refs are the schemas that the input refers to.
 	refs []string
+	// keys are the security schemes that its parameters repeat.
+	keys []string
+	// looping is set for a schema whose alternatives lead back to itself.
+	looping bool
 }
 
 type inputSchema struct {
@@ -69,8 +74,12 @@ func (c *call) describeInput(parameters []rawjson.Value, body rawjson.Value) err
 
 func (c *call) addParameter(p *parameter) error {
 	name, described := string(p.Name), p.Schema
-	// OpenAPI says that these three are not parameters.
-	if p.In == "header" && slices.Contains([]string{"Accept", "Content-Type", "Authorization"}, http.CanonicalHeaderKey(name)) {
+	if scheme := c.keySchemeOf(p); scheme != "" {
+		c.keys = append(c.keys, scheme)
+		return nil
+	}
+	if p.In == "header" && httpguts.ValidHeaderFieldName(name) && (!manifest.CallerMaySet(name) || strings.EqualFold(name, "Accept")) {
+		c.note("header "+http.CanonicalHeaderKey(name), "not taken from the input, since it comes from caprun or from the app's headers")
 		return nil
 	}
 	place, err := c.placeOf(p)
@@ -101,92 +110,40 @@ func (c *call) addParameter(p *parameter) error {
 
 // placeOf is empty for a parameter in the path.
 func (c *call) placeOf(p *parameter) (string, error) {
-	resolved, _ := c.resolve(p.Schema) // convert reports one that cannot be
-	isObject, explodes := string(member(resolved, "type")) == `"object"`, p.Explode == nil || *p.Explode
+	isObject := c.describesObject(p.Schema)
 	switch style := cmp.Or(p.Style, map[string]string{"query": "form"}[p.In], "simple"); {
-	case p.In == "query" && style == "deepObject":
-		return manifest.InQueryBrackets, nil
 	case p.In == "cookie":
 		return "", errors.New("is a cookie")
+	case p.In == "query" && isJSON(p.Content):
+		return manifest.InQueryJSON, nil
+	case p.In == "query" && style == "deepObject":
+		return manifest.InQueryBrackets, nil
+	case p.In == "query" && p.explodes() && isObject:
+		return manifest.InQueryFields, nil
+	case p.In == "query" && p.explodes():
+		return manifest.InQuery, nil
 	case style != "form" && style != "simple":
 		return "", fmt.Errorf("has the style %s", style)
 	case isObject:
 		return "", fmt.Errorf("is an object in the style %s", style)
-	case p.In == "query" && explodes:
-		return manifest.InQuery, nil
 	case p.In == "query":
 		return manifest.InQueryJoined, nil
 	case p.In == "header" && manifest.CallerMaySet(string(p.Name)):
 		return manifest.InHeader, nil
-	case p.In == "header":
-		return "", errors.New("is a header that caprun sets itself")
 	case p.In == "path" && strings.Contains(c.URL, "{"+string(p.Name)+"}"):
 		return "", nil
 	}
 	return "", fmt.Errorf("is said to be in %q, and has no place there", p.In)
 }
 
-func (c *call) addBody(raw rawjson.Value) error {
-	var body requestBody
-	if raw != nil {
-		if err := c.decode(raw, &body); err != nil {
-			return fmt.Errorf("its body cannot be read: %w", err)
-		}
-	}
-	offered, bodiless := slices.Sorted(maps.Keys(body.Content)), c.Method == http.MethodGet || c.Method == http.MethodDelete
-	mediaType, format := chooseFormat(offered)
-	switch {
-	case format == "" && len(offered) > 0 && (body.Required || !bodiless):
-		return fmt.Errorf("its body is %s, and a call sends only JSON or a form", strings.Join(offered, " or "))
-	case format == "" && len(offered) > 0:
-		c.note(c.subject, "its optional %s body is left out", strings.Join(offered, " or "))
-	case format == "" && !bodiless:
-		c.BodyFormat = "none"
-	case format != "":
-		if format != "json" || bodiless {
-			c.BodyFormat = format
-		}
-		c.placeBody(body.Content[mediaType].Schema, body.Required)
-	}
-	return nil
+func (c *call) describesObject(described rawjson.Value) bool {
+	resolved, _ := c.resolve(described) // convert reports one that cannot be
+	return bytes.Contains(member(resolved, "type"), []byte(`"object"`)) || member(resolved, "properties") != nil
 }
 
-func chooseFormat(offered []string) (mediaType, format string) {
-	for _, wanted := range []string{"application/json", "+json", formMediaType, "*/*"} {
-		for _, mediaType := range offered {
-			if bare, _, _ := strings.Cut(mediaType, ";"); strings.HasSuffix(bare, wanted) {
-				return mediaType, map[string]string{"application/json": "json", "+json": bare, formMediaType: "form", "*/*": "json"}[wanted]
-			}
-		}
-	}
-	return "", ""
-}
-
-// placeBody makes a plain object's fields those of the input, and anything else one field of it.
-func (c *call) placeBody(described rawjson.Value, required bool) {
-	if resolved, err := c.resolve(described); err == nil {
-		described = resolved
-	}
-	described = c.convert(described)
-	var fields inputSchema
-	plain := rawjson.Unmarshal(described, &fields) == nil && (fields.Type == "object" || fields.Type == "" && fields.Properties != nil)
-	for keyword := range members(described) {
-		plain = plain && slices.Contains([]string{"type", "required", "properties", "additionalProperties", "title", "description"}, string(keyword))
-	}
-	for name := range fields.Properties {
-		plain = plain && c.input.Properties[name] == nil
-	}
-	if plain {
-		maps.Copy(c.input.Properties, fields.Properties)
-		c.input.Required, c.input.Additional = slices.Compact(slices.Sorted(slices.Values(append(c.input.Required, fields.Required...)))), fields.Additional
-		return
-	}
-	for c.BodyField = "body"; c.input.Properties[c.BodyField] != nil; {
-		c.BodyField += "_"
-	}
-	if c.input.Properties[c.BodyField] = described; required {
-		c.input.Required = append(c.input.Required, c.BodyField)
-	}
+func isJSON(content map[string]media) bool {
+	_, format := chooseFormat(slices.Collect(maps.Keys(content)))
+	return strings.HasSuffix(format, "json")
 }
 
 // check makes sure that the manifest will be accepted, and loosens a schema that is not valid.

@@ -10,9 +10,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"caprun/internal/document"
 	"caprun/internal/manifest"
@@ -25,8 +27,8 @@ const (
 )
 
 var (
-	sendable   = []string{"get", "post", "put", "patch", "delete"}
-	unsendable = []string{"head", "options", "trace"}
+	sendable   = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
+	pathFields = []string{"summary", "description", "servers", "parameters"}
 	notInName  = regexp.MustCompile(`[^A-Za-z0-9_]+`)
 )
 
@@ -44,8 +46,9 @@ type importer struct {
 	resolver
 	spec    root
 	baseURL string
-	app     manifest.App
-	names   map[string]bool
+	// apps starts with the one that was asked for.
+	apps  []*app
+	names map[string]bool
 	// converted holds each referenced schema, once for all operations.
 	converted map[string]*definition
 	Result
@@ -53,17 +56,17 @@ type importer struct {
 
 // Import takes the file's text. A baseURL replaces the servers that it names.
 func Import(text []byte, appID, baseURL string) (Result, error) {
-	m := &importer{baseURL: baseURL, app: manifest.App{ID: appID}, names: map[string]bool{}, converted: map[string]*definition{}}
-	if _, err := manifest.Parse(rawjson.MustMarshal(manifest.Manifest{Apps: []manifest.App{m.app}}), nil); err != nil {
+	m := &importer{baseURL: baseURL, apps: []*app{{App: manifest.App{ID: appID}}}, names: map[string]bool{}, converted: map[string]*definition{}}
+	if _, err := manifest.Parse(m.manifest(), nil); err != nil {
 		return Result{}, errors.New("--app must be 1 to 128 letters, digits, '_', '-' or '.'")
 	}
 	if baseURL != "" && !isAbsolute(baseURL) {
-		return Result{}, errors.New("--base-url must start with http:// or https://")
+		return Result{}, errors.New("--base-url must start with http:// or https://, name a host, and have no query")
 	}
 	if err := m.read(text); err != nil {
 		return Result{}, err
 	}
-	m.app.Name = string(document.Escape([]byte(m.spec.Info.Title)))
+	m.apps[0].Name = string(document.Escape([]byte(m.spec.Info.Title)))
 	for path, item := range members(m.spec.Paths) {
 		if !bytes.HasPrefix(path, []byte("x-")) {
 			if err := m.importPath(string(path), item); err != nil {
@@ -73,6 +76,9 @@ func Import(text []byte, appID, baseURL string) (Result, error) {
 	}
 	for name := range members(m.spec.Webhooks) {
 		m.note("webhook "+string(name), "left out: a provider has to push events to caprun in its own signed format")
+	}
+	if m.Imported == 0 && len(m.Notes) == 0 {
+		return Result{}, errors.New("the description has no operations")
 	}
 	err := m.write()
 	return m.Result, err
@@ -104,8 +110,10 @@ func (m *importer) read(text []byte) error {
 }
 
 func (m *importer) note(subject, format string, args ...any) {
-	note := strings.Join(strings.Fields(subject+": "+fmt.Sprintf(format, args...)), " ")
-	if len(m.Notes) == 0 || m.Notes[len(m.Notes)-1] != note {
+	// A note quotes the file, and must stay one line of a YAML comment.
+	breaks := func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }
+	note := strings.Join(strings.FieldsFunc(subject+": "+fmt.Sprintf(format, args...), breaks), " ")
+	if !slices.Contains(m.Notes, note) {
 		m.Notes = append(m.Notes, note)
 	}
 }
@@ -124,10 +132,7 @@ func (m *importer) importPath(path string, item rawjson.Value) error {
 	}
 	for key, value := range members(item) {
 		method := strings.ToUpper(string(key))
-		if slices.Contains(unsendable, string(key)) {
-			m.note(method+" "+path, "left out: a call cannot use %s", method)
-		}
-		if !slices.Contains(sendable, string(key)) {
+		if slices.Contains(pathFields, string(key)) || bytes.HasPrefix(key, []byte("x-")) {
 			continue
 		}
 		if err := m.importOperation(method, path, value, &shared); errors.Is(err, errNoServer) {
@@ -140,9 +145,15 @@ func (m *importer) importPath(path string, item rawjson.Value) error {
 }
 
 func (m *importer) importOperation(method, path string, value rawjson.Value, shared *operation) error {
+	if !slices.Contains(sendable, method) {
+		return fmt.Errorf("a call cannot use %s", method)
+	}
 	var op operation
 	if err := m.decode(value, &op); err != nil {
 		return err
+	}
+	if !strings.HasPrefix(path, "/") {
+		return errors.New("its path does not start with /")
 	}
 	base, err := m.serverOf(op.Servers, shared.Servers, m.spec.Servers)
 	if err != nil {
@@ -163,35 +174,43 @@ func (m *importer) importOperation(method, path string, value rawjson.Value, sha
 	if op.Security == nil {
 		op.Security = m.spec.Security
 	}
-	if err := m.secure(c.subject, op.Security); err != nil {
+	owner, err := c.appFor(op.Security)
+	if err != nil {
 		return err
 	}
 	for name := range members(op.Callbacks) {
 		m.note(c.subject, "its callback %s is not received", name)
 	}
-	c.Description, c.InputSchema = string(document.Escape([]byte(c.Description))), document.Escape(c.InputSchema)
-	m.names[c.Name], m.app.Capabilities = true, append(m.app.Capabilities, c.Capability)
+	// Somebody else's file must not be able to name a variable, whose value would then be sent to them.
+	c.URL, c.Description = string(document.Escape([]byte(c.URL))), string(document.Escape([]byte(c.Description)))
+	c.InputSchema = document.Escape(c.InputSchema)
+	m.names[c.Name], owner.Capabilities = true, append(owner.Capabilities, c.Capability)
 	m.Imported++
 	return nil
 }
 
-func isAbsolute(url string) bool {
-	return strings.HasPrefix(url, "http://") || strings.HasPrefix(url, "https://")
+func isAbsolute(base string) bool {
+	parsed, err := url.Parse(base)
+	return err == nil && parsed.Hostname() != "" && (parsed.Scheme == "http" || parsed.Scheme == "https") && !strings.ContainsAny(base, "?#{")
 }
 
-// serverOf takes the first server of the first list that has any.
+// serverOf takes the first server with a full URL, from the first list that has any.
 func (m *importer) serverOf(lists ...[]server) (string, error) {
-	url := m.baseURL
-	if at := slices.IndexFunc(lists, func(servers []server) bool { return len(servers) > 0 }); url == "" && at >= 0 {
-		url = lists[at][0].URL
-		for name, variable := range lists[at][0].Variables {
-			url = strings.ReplaceAll(url, "{"+name+"}", string(variable.Default))
+	if m.baseURL != "" {
+		return strings.TrimRight(m.baseURL, "/"), nil
+	}
+	if at := slices.IndexFunc(lists, func(servers []server) bool { return len(servers) > 0 }); at >= 0 {
+		for _, candidate := range lists[at] {
+			base := candidate.URL
+			for name, variable := range candidate.Variables {
+				base = strings.ReplaceAll(base, "{"+name+"}", string(variable.Default))
+			}
+			if isAbsolute(base) {
+				return strings.TrimRight(base, "/"), nil
+			}
 		}
 	}
-	if !isAbsolute(url) || strings.Contains(url, "{") {
-		return "", errNoServer
-	}
-	return strings.TrimRight(url, "/"), nil
+	return "", errNoServer
 }
 
 func describe(op, shared *operation) string {
@@ -212,11 +231,19 @@ func (m *importer) nameOf(text string) string {
 	return name
 }
 
+func (m *importer) manifest() rawjson.Value {
+	var whole manifest.Manifest
+	for _, a := range m.apps {
+		whole.Apps = append(whole.Apps, a.App)
+	}
+	return rawjson.MustMarshal(whole)
+}
+
 func (m *importer) write() error {
-	body, err := document.YAML(rawjson.MustMarshal(manifest.Manifest{Apps: []manifest.App{m.app}}))
+	body, err := document.YAML(m.manifest())
 	var out bytes.Buffer
 	if len(m.Notes) > 0 {
-		fmt.Fprintf(&out, "# Not expressed in this manifest:\n# - %s\n", strings.Join(m.Notes, "\n# - "))
+		fmt.Fprintf(&out, "# Notes from the import:\n# - %s\n", strings.Join(m.Notes, "\n# - "))
 	}
 	m.YAML = append(out.Bytes(), body...)
 	return err

@@ -18,6 +18,7 @@ var (
 	oneSchema     = []string{"items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames", "unevaluatedProperties", "unevaluatedItems"}
 	listsOf       = []string{"allOf", "anyOf", "oneOf", "prefixItems"}
 	namedOnes     = []string{"properties", "patternProperties", "dependentSchemas"}
+	refusingNull  = []string{"enum", "$ref", "allOf", "anyOf", "oneOf"}
 	keptAsTheyAre = []string{
 		"const", "multipleOf", "maxLength", "minLength", "maxItems", "minItems", "uniqueItems", "maxContains", "minContains",
 		"maxProperties", "minProperties", "dependentRequired", "format", "default", "title",
@@ -42,6 +43,10 @@ func (c *call) convert(source rawjson.Value) rawjson.Value {
 			out = append(append(append(rawjson.AppendString(out, name), ':'), value...), ',')
 		}
 	}
+	// In OpenAPI 3.0, vendors put nullable beside keywords that would still refuse null.
+	if member(source, "nullable").Kind() == 't' && slices.ContainsFunc(refusingNull, func(keyword string) bool { return member(source, keyword) != nil }) {
+		return slices.Concat([]byte(`{"anyOf":[`), closed(out, '}'), []byte(`,{"type":"null"}]}`))
+	}
 	return closed(out, '}')
 }
 
@@ -57,6 +62,9 @@ func (c *call) convertKeyword(source rawjson.Value, keyword string, argument raw
 	switch kind := argument.Kind(); {
 	case slices.Contains(keptAsTheyAre, keyword):
 		return keyword, argument
+	case c.looping && slices.Contains(alternatives, keyword):
+		c.note(c.subject, "its alternatives are left to the API to check, since they lead back to it")
+		return "", nil
 	case keyword == "items" && kind == '[':
 		return c.convertKeyword(source, "prefixItems", argument)
 	case slices.Contains(oneSchema, keyword):
@@ -158,7 +166,11 @@ func (c *call) definitions() map[string]rawjson.Value {
 func (c *call) definition(ref string) *definition {
 	if c.converted[ref] == nil {
 		source, _ := c.find(ref) // refer has found it
-		own := &call{importer: c.importer, subject: "schema " + ref}
+		own := &call{importer: c.importer, subject: "schema " + ref, looping: c.leadsBack(ref, slices.Concat(conjunctions, alternatives))}
+		if own.looping && c.leadsBack(ref, conjunctions) {
+			own.note(own.subject, "it is not checked, since it is defined as itself")
+			source = nil
+		}
 		converted := own.convert(source)
 		c.converted[ref] = &definition{definitionName(ref), converted, own.refs}
 	}

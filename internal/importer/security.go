@@ -4,9 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
+	"caprun/internal/document"
+	"caprun/internal/manifest"
+	"caprun/internal/rawjson"
 	"caprun/internal/search"
 )
 
@@ -17,77 +21,149 @@ type credential struct {
 	remark                string
 }
 
-// secure adds the credentials of one of the alternatives to the app, preferring one that needs no more than it has.
-func (m *importer) secure(subject string, alternatives []requirement) error {
-	var (
-		best     []credential
-		found    bool
-		obstacle error
-	)
+// app holds operations that can share credentials. An app sends all of its own with every call, so it has one origin.
+type app struct {
+	manifest.App
+	origin string
+}
+
+// appFor finds or makes the app for a call, and gives it the credentials of one of the alternatives.
+func (c *call) appFor(alternatives []requirement) (*app, error) {
+	choices, err := c.credentialChoices(alternatives)
+	if err != nil {
+		return nil, err
+	}
+	origin, _ := manifest.SplitURL(c.URL)
+	for _, a := range c.apps {
+		if missing, fits := a.fewestMissing(choices); fits && cmp.Or(a.origin, origin) == origin {
+			a.origin = origin
+			c.addCredentials(a, missing)
+			return a, nil
+		}
+	}
+	first := c.apps[0]
+	a := &app{manifest.App{ID: fmt.Sprintf("%.120s-%d", first.ID, len(c.apps)+1), Name: first.Name}, origin}
+	c.apps = append(c.apps, a)
+	c.note(c.subject, "it and others like it are in the app %s, since their host or credentials are not those of %s", a.ID, first.ID)
+	c.addCredentials(a, choices[0])
+	return a, nil
+}
+
+// credentialChoices gives the alternatives that caprun can send, and at least one.
+func (c *call) credentialChoices(alternatives []requirement) (choices [][]credential, obstacle error) {
+	optional := len(alternatives) == 0
 	for _, alternative := range alternatives {
-		// An empty alternative only says that the others are optional.
-		missing, err := m.missingFor(alternative)
-		if obstacle = cmp.Or(obstacle, err); err == nil && len(alternative) > 0 && (!found || len(missing) < len(best)) {
-			best, found = missing, true
+		if len(alternative) == 0 { // it only says that the others are optional
+			optional = true
+		} else if choice, err := c.credentialsOf(slices.Concat(slices.Collect(maps.Keys(alternative)), c.keys)); err != nil {
+			obstacle = cmp.Or(obstacle, err)
+		} else {
+			choices = append(choices, choice)
 		}
 	}
-	if !found && obstacle != nil && !slices.ContainsFunc(alternatives, func(r requirement) bool { return len(r) == 0 }) {
-		return obstacle
+	if len(choices) > 0 {
+		return choices, nil
+	} else if !optional {
+		return nil, obstacle
+	} else if obstacle != nil {
+		c.note(c.subject, "it is called without credentials: %v", obstacle)
 	}
-	for _, c := range best {
-		if *m.placeFor(c) == nil {
-			*m.placeFor(c) = map[string]string{}
-		}
-		(*m.placeFor(c))[c.name], m.Variables = c.value, append(m.Variables, c.variable)
-		if c.remark != "" {
-			m.note(subject, "%s", c.remark)
-		}
-	}
-	return nil
+	choice, err := c.credentialsOf(c.keys)
+	return [][]credential{choice}, err
 }
 
-func (m *importer) placeFor(c credential) *map[string]string {
+func (a *app) placeFor(c credential) *map[string]string {
 	if c.inQuery {
-		return &m.app.Query
+		return &a.Query
 	}
-	return &m.app.Headers
+	return &a.Headers
 }
 
-func (m *importer) missingFor(alternative requirement) (missing []credential, err error) {
-	for _, name := range slices.Sorted(maps.Keys(alternative)) {
+// fewestMissing prefers the choice that asks the operator for the fewest new secrets.
+func (a *app) fewestMissing(choices [][]credential) (best []credential, fits bool) {
+	for _, choice := range choices {
+		missing := slices.DeleteFunc(slices.Clone(choice), func(c credential) bool { return (*a.placeFor(c))[c.name] == c.value })
+		clashes := slices.ContainsFunc(missing, func(c credential) bool { return (*a.placeFor(c))[c.name] != "" })
+		if !clashes && (!fits || len(missing) < len(best)) {
+			best, fits = missing, true
+		}
+	}
+	return best, fits
+}
+
+func (c *call) addCredentials(a *app, credentials []credential) {
+	for _, added := range credentials {
+		place := a.placeFor(added)
+		if *place == nil {
+			*place = map[string]string{}
+		}
+		if (*place)[added.name] = added.value; slices.Contains(c.Variables, added.variable) {
+			continue
+		}
+		if c.Variables = append(c.Variables, added.variable); added.remark != "" {
+			c.note(c.subject, "%s", added.remark)
+		}
+	}
+}
+
+// keySchemeOf names the API key that a parameter repeats, if it does. That is the operator's to give, not a caller's.
+func (m *importer) keySchemeOf(p *parameter) string {
+	for _, name := range slices.Sorted(maps.Keys(m.spec.Components.SecuritySchemes)) {
+		scheme, err := m.schemeOf(name)
+		sameName := scheme.Name == string(p.Name) || p.In == "header" && strings.EqualFold(scheme.Name, string(p.Name))
+		if err == nil && strings.EqualFold(scheme.Type, "apiKey") && scheme.In == p.In && sameName {
+			return name
+		}
+	}
+	return ""
+}
+
+func (m *importer) schemeOf(name string) (scheme securityScheme, err error) {
+	raw := m.spec.Components.SecuritySchemes[name]
+	if rawjson.Absent(raw) {
+		return scheme, fmt.Errorf("its security scheme %s is not declared", name)
+	}
+	if err := m.decode(raw, &scheme); err != nil {
+		return scheme, fmt.Errorf("its security scheme %s cannot be read: %w", name, err)
+	}
+	return scheme, nil
+}
+
+func (m *importer) credentialsOf(schemes []string) (all []credential, err error) {
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(schemes))) {
 		c, err := m.credentialOf(name)
 		if err != nil {
-			return nil, fmt.Errorf("its security scheme %s %w", name, err)
+			return nil, err
 		}
-		switch present := (*m.placeFor(c))[c.name]; {
-		case present == "":
-			missing = append(missing, c)
-		case present != c.value:
-			return nil, fmt.Errorf("its security scheme %s needs another %s than the app's other operations; import it as an app of its own", name, c.name)
+		if slices.ContainsFunc(all, func(other credential) bool { return other.inQuery == c.inQuery && other.name == c.name }) {
+			return nil, fmt.Errorf("two of its security schemes need %s at once", c.name)
 		}
+		all = append(all, c)
 	}
-	return missing, nil
+	return all, nil
 }
 
 func (m *importer) credentialOf(name string) (credential, error) {
-	var scheme securityScheme
-	raw, err := m.find("#/components/securitySchemes/" + name)
-	if err == nil {
-		err = m.decode(raw, &scheme)
-	}
+	scheme, err := m.schemeOf(name)
 	if err != nil {
-		return credential{}, fmt.Errorf("cannot be read: %w", err)
+		return credential{}, err
 	}
-	variable := strings.ToUpper(notInName.ReplaceAllString(strings.Join(search.Words(m.app.ID+" "+name), "_"), ""))
-	if variable[0] <= '9' {
+	variable := strings.ToUpper(notInName.ReplaceAllString(strings.Join(search.Words(m.apps[0].ID+" "+name), "_"), ""))
+	if variable == "" || variable[0] <= '9' {
 		variable = "_" + variable
 	}
 	c := credential{name: "Authorization", value: "${" + variable + "}", variable: variable}
-	switch kind := strings.ToLower(scheme.Type + " " + scheme.In + scheme.Scheme); strings.TrimSpace(kind) {
-	case "apikey header", "apikey query":
-		c.name, c.inQuery = scheme.Name, scheme.In == "query"
+	kind := strings.ToLower(scheme.Type)
+	kind = strings.ToLower(strings.TrimSpace(kind + " " + map[string]string{"apikey": scheme.In, "http": scheme.Scheme}[kind]))
+	switch kind {
+	case "apikey header":
+		if c.name = http.CanonicalHeaderKey(scheme.Name); c.name != "Authorization" && !manifest.CallerMaySet(c.name) {
+			return c, fmt.Errorf("its security scheme %s names the header %q, which cannot hold a key", name, scheme.Name)
+		}
+	case "apikey query":
+		c.name, c.inQuery = scheme.Name, true
 	case "apikey cookie":
-		c.name, c.value = "Cookie", scheme.Name+"="+c.value
+		c.name, c.value = "Cookie", string(document.Escape([]byte(scheme.Name)))+"="+c.value
 	case "http bearer":
 		c.value = "Bearer " + c.value
 	case "http basic":
@@ -95,7 +171,7 @@ func (m *importer) credentialOf(name string) (credential, error) {
 	case "oauth2", "openidconnect":
 		c.value, c.remark = "Bearer "+c.value, "OAuth is imported as one token for all users, in "+variable+"; for each user's own, add an oauth block"
 	default:
-		return c, fmt.Errorf("is %s, which caprun cannot send", strings.TrimSpace(kind))
+		return c, fmt.Errorf("its security scheme %s is %s, which caprun cannot send", name, kind)
 	}
 	return c, nil
 }

@@ -23,10 +23,13 @@ type root struct {
 	Info    struct {
 		Title words `json:"title"`
 	} `json:"info"`
-	Servers  []server      `json:"servers"`
-	Security []requirement `json:"security"`
-	Paths    rawjson.Value `json:"paths"`
-	Webhooks rawjson.Value `json:"webhooks"`
+	Servers    []server      `json:"servers"`
+	Security   []requirement `json:"security"`
+	Paths      rawjson.Value `json:"paths"`
+	Webhooks   rawjson.Value `json:"webhooks"`
+	Components struct {
+		SecuritySchemes map[string]rawjson.Value `json:"securitySchemes"`
+	} `json:"components"`
 }
 
 // words is text that YAML may have read as a number.
@@ -65,16 +68,29 @@ type operation struct {
 }
 
 type media struct {
-	Schema rawjson.Value `json:"schema"`
+	Schema   rawjson.Value       `json:"schema"`
+	Encoding map[string]encoding `json:"encoding"`
+}
+
+// encoding is how a parameter, or a field of a form, is written.
+type encoding struct {
+	Style   string `json:"style"`
+	Explode *bool  `json:"explode"`
+}
+
+func (e encoding) explodes() bool {
+	if e.Explode != nil {
+		return *e.Explode
+	}
+	return e.Style == "" || e.Style == "form"
 }
 
 type parameter struct {
+	encoding
 	Name        words            `json:"name"`
 	In          string           `json:"in"`
 	Description words            `json:"description"`
 	Required    bool             `json:"required"`
-	Style       string           `json:"style"`
-	Explode     *bool            `json:"explode"`
 	Schema      rawjson.Value    `json:"schema"`
 	Content     map[string]media `json:"content"`
 }

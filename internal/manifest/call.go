@@ -15,7 +15,11 @@ const (
 	InQueryJoined = "queryJoined"
 	// InQueryBrackets sends an object as name[key]=value.
 	InQueryBrackets = "queryBrackets"
-	InHeader        = "header"
+	// InQueryFields sends each member of an object as a parameter of its own.
+	InQueryFields = "queryFields"
+	// InQueryJSON sends the value's JSON text.
+	InQueryJSON = "queryJson"
+	InHeader    = "header"
 )
 
 // Placeholder matches a {field} in a call's URL.

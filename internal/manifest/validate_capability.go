@@ -57,11 +57,11 @@ func (c *checker) call(path string, capability Capability) {
 	}
 	c.oneOf(path+".method", strings.ToUpper(capability.Method), "", "GET", "POST", "PUT", "PATCH", "DELETE")
 	if !jsonMediaType.MatchString(capability.BodyFormat) {
-		c.oneOf(path+".bodyFormat", capability.BodyFormat, "", "json", "form", "none")
+		c.oneOf(path+".bodyFormat", capability.BodyFormat, "", "json", "form", "formBrackets", "none")
 	}
 	for _, field := range slices.Sorted(maps.Keys(capability.Parameters)) {
 		at, place := path+".parameters."+field, capability.Parameters[field]
-		c.oneOf(at, place, InQuery, InQueryJoined, InQueryBrackets, InHeader)
+		c.oneOf(at, place, InQuery, InQueryJoined, InQueryBrackets, InQueryFields, InQueryJSON, InHeader)
 		if place == InHeader && !CallerMaySet(field) {
 			c.Add(at, "is not a header that a caller may set")
 		}
