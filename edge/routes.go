@@ -71,6 +71,7 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET "+budget+"/transactions", platformOwner, e.listTransactions),
 
 		e.route("GET /v1/admin/apps/{app}/earnings", admin, e.getEarnings),
+		e.route("GET "+BackupPath, admin, e.backUp),
 		e.route("POST "+applyPath, admin, e.applyManifest),
 		e.route("DELETE /v1/admin/apps/{app}", admin, e.deleteApp),
 		e.route("POST /v1/admin/platforms", admin, e.createPlatform),

@@ -77,6 +77,7 @@ func AdvanceAction(e *Execution, from ExecutionState, now time.Time, settled *Se
 		case !open || stored.state != from:
 			return fault.New(fault.Conflict, "execution %s is no longer %s", e.ID, from)
 		case e.State.Open():
+			tx.cannotWait = from == Pending
 			return tx.keepOpen(e, stored.hold, now)
 		}
 		tx.closeAction(e)

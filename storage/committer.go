@@ -30,8 +30,9 @@ type Op func(*tx) error
 // Nothing here recovers from a panic: Pebble panics with its commit lock held, and a process that went on
 // would hang on every later write while it looked alive.
 type committer struct {
-	db *pebble.DB
-	tx tx
+	db      *pebble.DB
+	tx      tx
+	hasRoom func() bool
 
 	mu       sync.Mutex
 	queued   sync.Cond
@@ -51,8 +52,8 @@ type write struct {
 	err  error
 }
 
-func startCommitter(db *pebble.DB, sealer sealer, books *books) *committer {
-	c := &committer{db: db, tx: tx{view: view{sealer: sealer, staged: new(changes)}, books: books}, committed: make(chan []write, 64)}
+func startCommitter(db *pebble.DB, sealer sealer, books *books, hasRoom func() bool) *committer {
+	c := &committer{db: db, hasRoom: hasRoom, tx: tx{view: view{sealer: sealer, staged: new(changes)}, books: books}, committed: make(chan []write, 64)}
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
 	c.running.Go(func() {
@@ -121,7 +122,7 @@ func (c *committer) run() {
 func (c *committer) commitBatch(writes []write) (taken int) {
 	batch := c.db.NewIndexedBatch()
 	t := &c.tx
-	t.reader = batch
+	t.reader, t.diskIsLow = batch, !c.hasRoom()
 	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
 		writes[taken].err = t.apply(batch, writes[taken].ops)
 	}

@@ -21,6 +21,8 @@ const Format = 1
 const (
 	formatFile        = "format"
 	storeFolder       = "store"
+	checkpointsFolder = "checkpoints"
+	restoringFile     = "restoring"
 	encryptionKeyFile = "encryption-key"
 	AdminTokenFile    = "admin-token"
 )
@@ -35,6 +37,9 @@ func (d dataDir) join(name string) string { return d.fs.PathJoin(d.path, name) }
 // prepare checks the format of a directory in use, and makes one that is not. The format is a plain file
 // because merely opening Pebble writes to it.
 func (d dataDir) prepare(mustExist bool) (initialised bool, err error) {
+	if _, err := d.read(restoringFile); err == nil {
+		return false, fmt.Errorf("a restore into %s has not finished; if it was cut off, empty the directory and restore again", d.path)
+	}
 	text, err := d.read(formatFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		if mustExist {
@@ -65,6 +70,12 @@ func (d dataDir) create() error {
 		}
 	}
 	return nil
+}
+
+// hasFree is true too where the disk does not say.
+func (d dataDir) hasFree(bytes int64) bool {
+	usage, err := d.fs.GetDiskUsage(d.path)
+	return err != nil || usage.AvailBytes >= uint64(bytes)
 }
 
 // AdminToken returns the token saved in the data directory, and makes one if there is none.

@@ -38,6 +38,7 @@ func (i *Install) NeedsAuthorization(service *manifest.Service) bool {
 // SaveInstall adds or replaces an install.
 func SaveInstall(install Install) Op {
 	return func(tx *tx) error {
+		tx.cannotWait = install.Credentials.RefreshToken != "" // the one before it may be spent
 		installs.put(tx, &install, install.UserID, install.App)
 		installsOf.add(tx, install.App, install.UserID)
 		if declared, err := tx.has(apps.key(install.App)); err != nil || !declared {

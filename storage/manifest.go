@@ -13,6 +13,7 @@ func SaveManifest(m *manifest.Manifest) Op {
 		for name, tier := range m.Tiers {
 			tiers.put(tx, &tier, name)
 		}
+		tx.cannotWait = true // a server that is started with --apply must come up
 		for name, plan := range m.Plans {
 			plans.put(tx, &plan, strings.ToLower(name))
 		}

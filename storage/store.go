@@ -33,6 +33,8 @@ type Options struct {
 	Log           *slog.Logger
 	// MustExist keeps a mistyped path from becoming a new, empty store.
 	MustExist bool
+	// MinFreeBytes is the room on the disk that is kept for finishing work, for deletions and for Pebble's own needs.
+	MinFreeBytes int64
 	// FS replaces the disk in power-loss tests.
 	FS vfs.FS
 }
@@ -68,10 +70,13 @@ func Open(options Options) (*Store, error) {
 	if err = store.unlock(options.EncryptionKey, initialised); err == nil {
 		store.books, err = loadBooks(view{reader: db, sealer: store.sealer})
 	}
+	if err == nil {
+		err = dir.fs.RemoveAll(dir.join(checkpointsFolder)) // left by a crash during a backup
+	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	store.committer = startCommitter(db, store.sealer, store.books)
+	store.committer = startCommitter(db, store.sealer, store.books, func() bool { return dir.hasFree(options.MinFreeBytes) })
 	return store, nil
 }
 

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"slices"
-
-	"caprun/internal/pack"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"caprun/internal/fault"
+	"caprun/internal/pack"
 )
 
 // view reads the store.
@@ -58,6 +60,8 @@ type tx struct {
 	deletedRanges []span
 	// aged holds the keys that the batch has noted for retention.
 	aged []agedKey
+	// While diskIsLow, a write that only adds is refused, unless it says that it cannot wait.
+	diskIsLow, cannotWait bool
 
 	// arena holds the batch's keys and values, and encoded the record being stored. Both are used again.
 	arena, encoded []byte
@@ -69,11 +73,22 @@ func (t *tx) apply(batch *pebble.Batch, ops []Op) (err error) {
 	for i := 0; i < len(ops) && err == nil; i++ {
 		err = ops[i](t)
 	}
+	if err == nil && t.diskIsLow && !t.cannotWait && t.onlyAdds() {
+		err = errDiskLow
+	}
+	t.cannotWait = false
 	if t.endWrite(err != nil); err != nil {
 		t.staged.rows, t.deletedRanges, t.aged = t.staged.rows[:0], nil, t.aged[:agedBefore]
 	}
 	t.flush(batch)
 	return err
+}
+
+var errDiskLow = fault.New(fault.Overloaded, "the disk of caprun's data directory is nearly full, so it takes no new writes").WithRetryAfter(time.Minute)
+
+// onlyAdds is false for revocations and sweeps, and for the end of an action or a delivery: each removes a row.
+func (t *tx) onlyAdds() bool {
+	return len(t.staged.rows) > 0 && len(t.deletedRanges) == 0 && !slices.ContainsFunc(t.staged.rows, func(r row) bool { return r.value == nil })
 }
 
 // flush ignores errors: adding to a batch fails only when the batch is corrupt, which its commit reports too.

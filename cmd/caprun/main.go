@@ -23,6 +23,8 @@ type commands struct {
 	Apply   applyCommand   `cmd:"" help:"Send a manifest to a running server."`
 	Check   checkCommand   `cmd:"" help:"Validate a manifest offline."`
 	Import  importCommand  `cmd:"" help:"Make a manifest from the description of an API."`
+	Backup  backupCommand  `cmd:"" help:"Save a running server's data in one file."`
+	Restore restoreCommand `cmd:"" help:"Make a data directory from a backup."`
 	Verify  verifyCommand  `cmd:"" help:"Recompute every balance from the ledger, and fail on any difference."`
 	Bench   benchCommand   `cmd:"" help:"Put a server under load, and check its answers."`
 	Version versionCommand `cmd:"" help:"Print the version."`

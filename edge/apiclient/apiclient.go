@@ -3,6 +3,7 @@ package apiclient
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,34 +44,43 @@ func (c Client) Do(ctx context.Context, method, path string, body, into any) err
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, bytes.NewReader(payload))
-	if err != nil || request.URL.Host == "" {
-		return fmt.Errorf("%q is not a URL such as http://127.0.0.1:8080", c.URL)
-	}
-	request.Header.Set("Authorization", "Bearer "+c.Key)
-	request.Header.Set("Accept", "application/json")
-	if c.HTTP == nil {
-		c.HTTP = defaultHTTP
-	}
-	response, err := c.HTTP.Do(request)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return fmt.Errorf("cannot reach caprun at %s: %w", c.URL, failure.Err)
-	}
-	defer response.Body.Close()
-	answer, err := io.ReadAll(response.Body)
-	switch {
-	case err != nil:
+	response, err := c.Open(ctx, method, path, payload)
+	if err != nil {
 		return err
-	case response.StatusCode >= http.StatusMultipleChoices:
-		return errorOf(response, answer)
-	case into == nil:
-		return nil
+	}
+	defer response.Close()
+	answer, err := io.ReadAll(response)
+	if err != nil || into == nil {
+		return err
 	}
 	if raw, wantsBytes := into.(*[]byte); wantsBytes {
 		*raw = answer
 		return nil
 	}
 	return rawjson.Unmarshal(answer, into)
+}
+
+// Open gives the body of a successful answer, to be read for as long as ctx allows.
+func (c Client) Open(ctx context.Context, method, path string, payload []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, bytes.NewReader(payload))
+	if err != nil || request.URL.Host == "" {
+		return nil, fmt.Errorf("%q is not a URL such as http://127.0.0.1:8080", c.URL)
+	}
+	request.Header.Set("Authorization", "Bearer "+c.Key)
+	request.Header.Set("Accept", "application/json")
+	response, err := cmp.Or(c.HTTP, defaultHTTP).Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return nil, fmt.Errorf("cannot reach caprun at %s: %w", c.URL, failure.Err)
+	}
+	if response.StatusCode < http.StatusMultipleChoices {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	if err != nil {
+		return nil, err
+	}
+	return nil, errorOf(response, answer)
 }
 
 func errorOf(response *http.Response, answer []byte) error {

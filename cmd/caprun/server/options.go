@@ -33,6 +33,7 @@ type Options struct {
 	MaxBodyBytes int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
 	MaxInFlight  int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
 	CacheBytes   int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
+	MinFreeBytes int64         `group:"Limits" default:"268435456" env:"CAPRUN_MIN_FREE_BYTES" help:"With less room than this on the disk, new writes get 503."`
 	ReadTimeout  time.Duration `group:"Limits" default:"30s" env:"CAPRUN_READ_TIMEOUT" help:"Time in which a request must arrive whole."`
 	DrainTimeout time.Duration `group:"Limits" default:"35s" env:"CAPRUN_DRAIN_TIMEOUT" help:"Time that a shutdown gives to work under way."`
 
@@ -76,7 +77,7 @@ func (o *Options) check() error {
 		}
 	}
 	for flag, value := range map[string]int64{
-		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes,
+		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes, "min-free-bytes": o.MinFreeBytes,
 		"read-timeout": int64(o.ReadTimeout), "drain-timeout": int64(o.DrainTimeout),
 		"execution-retention": int64(o.ExecutionRetention), "confirmation-retention": int64(o.ConfirmationRetention),
 		"event-retention": int64(o.EventRetention),

@@ -94,7 +94,7 @@ func (s *Server) start(clock clockwork.Clock) error {
 func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.undo, undo) }
 
 func (s *Server) openStore() (*storage.Store, error) {
-	store, err := storage.Open(storage.Options{Dir: s.options.Data, EncryptionKey: s.options.EncryptionKey, Log: s.log})
+	store, err := storage.Open(storage.Options{Dir: s.options.Data, EncryptionKey: s.options.EncryptionKey, MinFreeBytes: s.options.MinFreeBytes, Log: s.log})
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+
+	"caprun/edge"
+	"caprun/storage"
+)
+
+type backupCommand struct {
+	File   string `arg:"" help:"The archive to write, such as caprun.tar.zst. One that is there is replaced only by a whole one."`
+	Remote remote `embed:""`
+}
+
+func (c backupCommand) Run(ctx context.Context) error {
+	client, err := c.Remote.client()
+	if err != nil {
+		return err
+	}
+	draft, err := os.CreateTemp(filepath.Dir(c.File), filepath.Base(c.File)+".partial-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	defer draft.Close()
+	archive, err := client.Open(ctx, http.MethodGet, edge.BackupPath, nil)
+	if err != nil {
+		return err
+	}
+	defer archive.Close()
+	hasKey, err := storage.CheckBackup(io.TeeReader(archive, draft))
+	if err = errors.Join(err, draft.Sync()); err != nil {
+		return fmt.Errorf("nothing was saved: %w", err)
+	}
+	if err := os.Rename(draft.Name(), c.File); err != nil {
+		return err
+	}
+	note := "it holds the encryption key, so keep it as secret as the data directory"
+	if !hasKey {
+		note = "it cannot be used without the server's " + encryptionKeyEnv
+	}
+	_, err = fmt.Printf("saved %s; %s\n", c.File, note)
+	return err
+}
+
+type restoreCommand struct {
+	File string `arg:"" help:"An archive that backup wrote."`
+	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"The data directory to make, which must be absent or empty (./caprun-data)."`
+}
+
+func (c restoreCommand) Run() error {
+	archive, err := os.Open(c.File)
+	if err != nil {
+		return err
+	}
+	defer archive.Close()
+	hasKey, err := storage.Restore(archive, c.Data)
+	if err != nil {
+		return fmt.Errorf("cannot restore %s: %w", c.File, err)
+	}
+	next := "check it with: caprun verify --data " + c.Data
+	if !hasKey {
+		next = "set " + encryptionKeyEnv + " as it was on the server, and " + next
+	}
+	_, err = fmt.Printf("restored %s; %s\n", c.Data, next)
+	return err
+}
