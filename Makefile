@@ -13,6 +13,7 @@ demo: build ## Serve a sample app, and print commands to try
 
 test: ## Run the tests; RACE=1 adds the race detector
 	go test -parallel 4 $(if $(RACE),-race) $(ARGS) ./...
+	@command -v chromium >/dev/null || echo "The console's browser test was skipped: chromium is not installed."
 
 lint: ## Needs golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted: $$unformatted"; exit 1; }

@@ -92,6 +92,9 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET /healthz", open, e.healthz),
 		e.route("GET /readyz", open, e.readyz),
 		e.route("GET /metrics", admin, e.exportMetrics()),
+		e.route("GET /v1/me", anyKey, e.getMe),
+		e.route("GET /console", open, e.getConsole),
+		e.route("GET /console/{file}", open, e.getConsoleFile),
 	}
 	return slices.Concat(routes, e.webhookRoutes(platform+"/webhooks", platformOwner), e.webhookRoutes("/v1/providers/webhooks", app))
 }

@@ -1,0 +1,74 @@
+import { parseJSON } from "./format.js";
+
+const PAGE_LIMIT = 100;
+const MAX_PAGES = 10;
+
+class Refusal extends Error {
+  constructor({ status, body }) {
+    const problems = body?.validationErrors?.map((problem) => problem.error).join("\n");
+    super(problems || body?.error?.message || body?.message || `caprun answered ${status}`);
+    this.status = status;
+  }
+}
+
+// query leaves out what is empty.
+export const query = (path, values) => `${path}?${new URLSearchParams(Object.entries(values).filter(([, value]) => value))}`;
+
+async function readAnswer(response) {
+  const source = await response.text();
+  const isJSON = source && response.headers.get("Content-Type")?.includes("json");
+  return { ok: response.ok, status: response.status, headers: response.headers, body: isJSON ? parseJSON(source) : source };
+}
+
+// Client calls the public API with one key.
+export class Client {
+  constructor(key) {
+    this.headers = { Authorization: `Bearer ${key}` };
+  }
+
+  // exchange gives the whole answer, whatever its status.
+  async exchange(method, path, body, headers) {
+    const request = { method, headers: { ...this.headers, ...headers }, body: JSON.stringify(body), cache: "no-store" };
+    return readAnswer(await fetch(path, request).catch(() => Promise.reject(new Error("caprun cannot be reached."))));
+  }
+
+  async send(method, path, body, headers) {
+    const answer = await this.exchange(method, path, body, headers);
+    if (!answer.ok) throw new Refusal(answer);
+    return answer.body;
+  }
+
+  get(path) {
+    return this.send("GET", path);
+  }
+
+  // find gives null for what does not exist.
+  find(path) {
+    return this.get(path).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
+  }
+
+  async list(path, filters) {
+    const records = [];
+    for (let page = 1; page <= MAX_PAGES; page++) {
+      const { data, total } = await this.get(query(path, { ...filters, page, limit: PAGE_LIMIT }));
+      records.push(...data);
+      if (page * PAGE_LIMIT >= total) break;
+    }
+    return records;
+  }
+
+  // events reads a stream with fetch, which unlike EventSource can send a key and sees events of every name.
+  async *events(path, signal) {
+    const response = await fetch(path, { headers: { ...this.headers, Accept: "text/event-stream" }, signal });
+    if (!response.ok) throw new Refusal(await readAnswer(response));
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let unread = "", chunk; !(chunk = await reader.read()).done; ) {
+      const blocks = (unread + chunk.value).split("\n\n");
+      unread = blocks.pop();
+      for (const lines of blocks.map((block) => block.split("\n"))) {
+        const field = (name) => lines.filter((line) => line.startsWith(name)).map((line) => line.slice(name.length).trim()).join("\n");
+        if (field("data:")) yield { name: field("event:"), data: field("data:") };
+      }
+    }
+  }
+}
