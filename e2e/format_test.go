@@ -108,7 +108,7 @@ func saveFormatSample(t *testing.T) {
 		}
 	}
 	record(ann.client, "/v1/me/budget", "/v1/installs", "/v1/events", "/v1/confirmations", "/v1/runs/"+run.text("run_id"), cursor)
-	record(bound.client, done.executionPath(), ada.path, "/v1/apps/shop")
+	record(bound.client, done.executionPath(), ada.path, "/api/capabilities/registry")
 	record(w.platform, hook.path, hook.path+"/deliveries", ann.budgetPath()+"/transactions")
 	for _, rest := range []string{"", "/policy", "/wallet", "/wallet/transactions", "/end-users", "/api-keys"} {
 		record(w.platform, w.platformPath(rest))
