@@ -1,12 +1,29 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
+BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
 
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.
 export CGO_ENABLED = $(if $(RACE),1,0)
 
-.PHONY: build demo test lint bench bench-peers clean
+.PHONY: build install dist demo test lint bench bench-peers clean
 
 build: ## Write bin/caprun
-	go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/caprun ./cmd/caprun
+	go build $(BUILD_FLAGS) -o bin/caprun ./cmd/caprun
+
+install: ## Put caprun in Go's bin directory, or in PREFIX/bin
+	$(if $(PREFIX),GOBIN='$(abspath $(PREFIX))/bin') go install $(BUILD_FLAGS) ./cmd/caprun
+	@echo "installed $(if $(PREFIX),$(abspath $(PREFIX))/bin/caprun,$$(go list -f '{{.Target}}' ./cmd/caprun))"
+
+dist: ## Write an archive for each platform, and their checksums, to dist/
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		name=caprun-$(VERSION)-$$platform; \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} go build $(BUILD_FLAGS) -o dist/$$name/caprun ./cmd/caprun; \
+		cp -R LICENSE README.md docs deploy dist/$$name; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && $$(command -v sha256sum || echo shasum -a 256) *.tar.gz > SHA256SUMS
 
 demo: build ## Serve a sample app, and print commands to try
 	@bin/caprun demo $(ARGS)
@@ -27,4 +44,4 @@ bench-peers: build ## Compare with nginx; needs Linux, two cores, nginx, Nchan a
 	go run ./bench/peers $(ARGS)
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
