@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func (w *world) applyFile(path string, env ...string) string {
+func (w *world) applyFile(path string, env ...string) {
 	w.t.Helper()
-	return succeeds(w.t, append(env, "CAPRUN_ADMIN_TOKEN="+adminToken), "apply", path, "--url", w.url)
+	succeeds(w.t, append(env, "CAPRUN_ADMIN_TOKEN="+adminToken), "apply", path, "--url", w.url)
 }
 
 var variable = regexp.MustCompile(`\$\{(API_\w+)\}`)

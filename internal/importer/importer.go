@@ -167,7 +167,7 @@ func (m *importer) importOperation(method, path string, value rawjson.Value, sha
 	if err := c.describeInput(slices.Concat(shared.Parameters, op.Parameters), op.RequestBody); err != nil {
 		return err
 	}
-	c.Name = m.nameOf(cmp.Or(string(op.ID), strings.ToLower(method)+" "+path))
+	c.Name = m.unusedName(cmp.Or(asName(string(op.ID)), asName(strings.ToLower(method)+" "+path)))
 	if err := c.check(); err != nil {
 		return err
 	}
@@ -221,8 +221,9 @@ func describe(op, shared *operation) string {
 	return fmt.Sprintf("%.*s", maxDescriptionRunes, strings.Join(strings.Fields(text), " "))
 }
 
-func (m *importer) nameOf(text string) string {
-	stem := cmp.Or(strings.Trim(notInName.ReplaceAllString(text, "_"), "_"), "operation")
+func asName(text string) string { return strings.Trim(notInName.ReplaceAllString(text, "_"), "_") }
+
+func (m *importer) unusedName(stem string) string {
 	stem = stem[:min(len(stem), maxNameBytes)]
 	name := stem
 	for n := 2; m.names[name]; n++ {

@@ -61,11 +61,12 @@ func (c *call) credentialChoices(alternatives []requirement) (choices [][]creden
 			choices = append(choices, choice)
 		}
 	}
-	if len(choices) > 0 {
+	switch {
+	case len(choices) > 0:
 		return choices, nil
-	} else if !optional {
+	case !optional:
 		return nil, obstacle
-	} else if obstacle != nil {
+	case obstacle != nil:
 		c.note(c.subject, "it is called without credentials: %v", obstacle)
 	}
 	choice, err := c.credentialsOf(c.keys)

@@ -144,6 +144,7 @@ func childrenOf(value rawjson.Value) map[string]rawjson.Value {
 		for i, child := range slices.Collect(rawjson.Elements(value)) {
 			children[strconv.Itoa(i)] = child
 		}
+	default:
 	}
 	return children
 }

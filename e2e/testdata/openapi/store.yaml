@@ -27,7 +27,7 @@ paths:
       operationId: patchItem
       requestBody:
         content: {application/merge-patch+json: {schema: {type: object}}}
-    delete: {}
+    delete: {operationId: 削除}
   /items:
     post:
       operationId: addTree
