@@ -50,6 +50,7 @@ func (c client) do(method, path, body string, headers ...string) *answer {
 	return send(c.w.t, httpClient, c.request(method, path, body, headers...))
 }
 
+// send also holds the exchange to the OpenAPI description, which makes every test a test of that.
 func send(t *testing.T, through *http.Client, request *http.Request) *answer {
 	response, err := through.Do(request)
 	if err != nil {
@@ -57,7 +58,9 @@ func send(t *testing.T, through *http.Client, request *http.Request) *answer {
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	return &answer{t: t, status: response.StatusCode, header: response.Header, body: body, err: err}
+	a := &answer{t: t, status: response.StatusCode, header: response.Header, body: body, err: err}
+	a.checkDescribed(request)
+	return a
 }
 
 func (c client) get(path string) *answer         { return c.do("GET", path, "") }

@@ -30,13 +30,15 @@ type subscriber struct {
 func (c client) subscribe(path string, headers ...string) *subscriber {
 	ctx, cancel := context.WithCancel(c.w.t.Context())
 	s := &subscriber{answer: &answer{t: c.w.t}, events: make(chan gosse.Event), ctx: ctx, hangUp: cancel}
-	response, err := streamClient.Do(c.request("GET", path, "", headers...).WithContext(ctx)) //nolint:bodyclose // by hangUp
+	request := c.request("GET", path, "", headers...).WithContext(ctx)
+	response, err := streamClient.Do(request) //nolint:bodyclose // by hangUp
 	if s.err = err; err != nil {
 		return s
 	}
 	if s.status, s.header, s.stream = response.StatusCode, response.Header, response.Body; s.status != 200 {
 		s.body, s.err = io.ReadAll(response.Body)
 	}
+	s.checkDescribed(request)
 	return s
 }
 

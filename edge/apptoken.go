@@ -28,7 +28,7 @@ type appClaims struct {
 }
 
 type tokenRequest struct {
-	GrantType    string `json:"grant_type"`
+	GrantType    string `json:"grant_type" required:""`
 	ClientID     string `json:"client_id"`
 	ClientSecret string `json:"client_secret"`
 }
@@ -54,6 +54,12 @@ func (x *exchange) readTokenRequest() (request tokenRequest, err error) {
 	return request, err
 }
 
+type appTokenView struct {
+	AccessToken string  `json:"access_token"`
+	TokenType   string  `json:"token_type"`
+	ExpiresIn   float64 `json:"expires_in"`
+}
+
 func (e *Edge) createAppToken(x *exchange) error {
 	request, err := x.readTokenRequest()
 	if err != nil {
@@ -66,11 +72,7 @@ func (e *Edge) createAppToken(x *exchange) error {
 	if e.signedIn(claims) == nil {
 		return fault.New(fault.Unauthenticated, "client_id and client_secret are not an app's id and its clientSecret")
 	}
-	return x.writeOK(struct {
-		AccessToken string  `json:"access_token"`
-		TokenType   string  `json:"token_type"`
-		ExpiresIn   float64 `json:"expires_in"`
-	}{e.Store.SealToken(appTokenPrefix, claims), "Bearer", appTokenLifetime.Seconds()})
+	return x.writeOK(appTokenView{e.Store.SealToken(appTokenPrefix, claims), "Bearer", appTokenLifetime.Seconds()})
 }
 
 func (e *Edge) signedIn(claims appClaims) *manifest.Service {

@@ -178,7 +178,7 @@ func (b browser) listProviders(query providerQuery, defaultLimit int) (view shel
 }
 
 type searchQuery struct {
-	Query string `json:"query"`
+	Query string `json:"query" required:""`
 	Limit *int   `json:"limit"`
 }
 

@@ -59,14 +59,16 @@ func (e *Edge) getCursor(x *exchange) error {
 	return x.writeOK(cursorView{cursor.Position, consumer.Name, timestamp(cursor.UpdatedAt)})
 }
 
+type cursorRequest struct {
+	Cursor string `json:"cursor" required:""`
+}
+
 func (e *Edge) putCursor(x *exchange) error {
 	consumer, err := x.consumer()
 	if err != nil {
 		return err
 	}
-	var body struct {
-		Cursor string `json:"cursor"`
-	}
+	var body cursorRequest
 	if err := x.decode(&body); err != nil {
 		return err
 	}

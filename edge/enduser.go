@@ -31,12 +31,14 @@ func viewEndUser(u *storage.EndUser) endUserView {
 	}
 }
 
+type endUserRequest struct {
+	ExternalID  string        `json:"external_id" required:""`
+	DisplayName string        `json:"display_name"`
+	Metadata    rawjson.Value `json:"metadata"`
+}
+
 func (e *Edge) createEndUser(x *exchange) error {
-	var body struct {
-		ExternalID  string        `json:"external_id"`
-		DisplayName string        `json:"display_name"`
-		Metadata    rawjson.Value `json:"metadata"`
-	}
+	var body endUserRequest
 	if err := x.decode(&body); err != nil {
 		return err
 	}

@@ -36,11 +36,13 @@ func (x *exchange) funding() *storage.Funding {
 	return f
 }
 
+type topUpRequest struct {
+	Amount      money.Micros `json:"amount" required:""`
+	Description string       `json:"description"`
+}
+
 func (x *exchange) readTopUp() (*storage.Funding, money.Micros, error) {
-	var body struct {
-		Amount      money.Micros `json:"amount"`
-		Description string       `json:"description"`
-	}
+	var body topUpRequest
 	f := x.funding()
 	if err := cmp.Or(x.decode(&body), checkName("description", body.Description, false)); err != nil {
 		return nil, 0, err
@@ -96,14 +98,16 @@ func (e *Edge) topUpBudget(x *exchange) error {
 	return x.fundBudget(f, ledger.Change{TopUp: amount})
 }
 
+type budgetRequest struct {
+	Max       *money.Micros  `json:"max_usd"`
+	Period    *ledger.Period `json:"period"`
+	Threshold rawjson.Value  `json:"low_balance_threshold" doc:"US dollars. Null takes it away."`
+	Suspended *bool          `json:"is_suspended"`
+}
+
 // setBudget serves POST, which needs a cap and may make the budget, and PATCH. Either keeps what it does not mention.
 func (e *Edge) setBudget(x *exchange) error {
-	var body struct {
-		Max       *money.Micros  `json:"max_usd"`
-		Period    *ledger.Period `json:"period"`
-		Threshold rawjson.Value  `json:"low_balance_threshold"`
-		Suspended *bool          `json:"is_suspended"`
-	}
+	var body budgetRequest
 	if err := x.decode(&body); err != nil {
 		return err
 	}
@@ -169,6 +173,12 @@ func (e *Edge) listTransactions(x *exchange) error {
 	})
 }
 
+type earningsView struct {
+	App      string       `json:"app_id"`
+	Earned   money.Micros `json:"earned_usd"`
+	Currency string       `json:"currency"`
+}
+
 // getEarnings also answers for an app that was deleted while it was still owed something.
 func (e *Edge) getEarnings(x *exchange) error {
 	earned, err := e.Store.Earned(x.path("{app}"))
@@ -178,9 +188,5 @@ func (e *Edge) getEarnings(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return x.writeOK(struct {
-		App      string       `json:"app_id"`
-		Earned   money.Micros `json:"earned_usd"`
-		Currency string       `json:"currency"`
-	}{x.path("{app}"), earned, "USD"})
+	return x.writeOK(earningsView{x.path("{app}"), earned, "USD"})
 }

@@ -46,7 +46,7 @@ type installRequest struct {
 	Locale      *string `json:"locale"`
 	Timezone    *string `json:"timezone"`
 	Credentials *struct {
-		AccessToken  string  `json:"access_token"`
+		AccessToken  string  `json:"access_token" required:""`
 		RefreshToken string  `json:"refresh_token"`
 		ExpiresAt    instant `json:"expires_at"`
 	} `json:"credentials"`
@@ -133,6 +133,11 @@ func (e *Edge) deleteInstall(x *exchange) error {
 	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
 }
 
+type authorizationView struct {
+	URL       string    `json:"url"`
+	ExpiresAt timestamp `json:"expires_at"`
+}
+
 func (e *Edge) beginAuthorization(x *exchange) error {
 	service, err := x.reachableService()
 	if err != nil {
@@ -142,10 +147,7 @@ func (e *Edge) beginAuthorization(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return x.writeOK(struct {
-		URL       string    `json:"url"`
-		ExpiresAt timestamp `json:"expires_at"`
-	}{url, timestamp(expires)})
+	return x.writeOK(authorizationView{url, timestamp(expires)})
 }
 
 func (x *exchange) publicURL() string {
@@ -159,14 +161,16 @@ func (x *exchange) publicURL() string {
 	}
 }
 
+type authorizedView struct {
+	Status  string      `json:"status"`
+	Message string      `json:"message"`
+	Install installView `json:"install"`
+}
+
 func (e *Edge) completeAuthorization(x *exchange) error {
 	install, err := e.CompleteAuthorization(actors.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")})
 	if err != nil {
 		return err
 	}
-	return x.writeOK(struct {
-		Status  string      `json:"status"`
-		Message string      `json:"message"`
-		Install installView `json:"install"`
-	}{"ok", install.App + " is connected. You can close this window.", e.viewInstall(&install)})
+	return x.writeOK(authorizedView{"ok", install.App + " is connected. You can close this window.", e.viewInstall(&install)})
 }

@@ -33,11 +33,13 @@ func (e *Edge) checkPlan(plan string) error {
 	return nil
 }
 
+type platformRequest struct {
+	Name string `json:"name" required:""`
+	Plan string `json:"plan"`
+}
+
 func (e *Edge) createPlatform(x *exchange) error {
-	var body struct {
-		Name string `json:"name"`
-		Plan string `json:"plan"`
-	}
+	var body platformRequest
 	if err := x.decode(&body); err != nil {
 		return err
 	}
@@ -66,12 +68,14 @@ func (e *Edge) getPlatform(x *exchange) error {
 	return x.writeOK(viewPlatform(platform))
 }
 
+type platformChange struct {
+	Name                *string `json:"name"`
+	Plan                *string `json:"plan"`
+	CapabilitiesEnabled *bool   `json:"capabilities_enabled"`
+}
+
 func (e *Edge) updatePlatform(x *exchange) error {
-	var body struct {
-		Name                *string `json:"name"`
-		Plan                *string `json:"plan"`
-		CapabilitiesEnabled *bool   `json:"capabilities_enabled"`
-	}
+	var body platformChange
 	err := x.decode(&body)
 	if err == nil && body.Name != nil {
 		err = checkName("name", *body.Name, true)

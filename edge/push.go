@@ -22,11 +22,17 @@ import (
 )
 
 type pushBody struct {
-	Event     string        `json:"event"`
+	Event     string        `json:"event" required:""`
 	Action    string        `json:"action"`
-	Timestamp instant       `json:"timestamp"`
-	UserID    string        `json:"userId"`
+	Timestamp instant       `json:"timestamp" required:""`
+	UserID    string        `json:"userId" required:""`
 	Data      rawjson.Value `json:"data"`
+}
+
+type pushReceipt struct {
+	Status      string    `json:"status"`
+	EventID     string    `json:"event_id"`
+	ProcessedAt timestamp `json:"processed_at"`
 }
 
 // acceptPush takes the app from its token alone, so nothing in the body can make it another.
@@ -64,11 +70,7 @@ func (e *Edge) acceptPush(x *exchange) error {
 	if x.writeUsage(result.Usage); result.Failure != nil {
 		return result.Failure
 	}
-	return x.writeOK(struct {
-		Status      string    `json:"status"`
-		EventID     string    `json:"event_id"`
-		ProcessedAt timestamp `json:"processed_at"`
-	}{"accepted", fanout.ID(storage.EventPrefix(body.UserID), result.Receipt.Seq), timestamp(result.Receipt.ProcessedAt)})
+	return x.writeOK(pushReceipt{"accepted", fanout.ID(storage.EventPrefix(body.UserID), result.Receipt.Seq), timestamp(result.Receipt.ProcessedAt)})
 }
 
 // checkSignature comes before any parsing. A compressed body may be signed as it was sent, or as it was before.

@@ -89,6 +89,7 @@ func (e *Edge) routeTable() []*route {
 		e.route("GET /api/assistants/{id}/available-capabilities", anyKey, e.api(e.getAvailable)),
 		e.route("GET "+registryPath, anyKey, e.api(e.getRegistry)),
 
+		e.route("GET /openapi.json", open, e.serveOpenAPI()),
 		e.route("GET /healthz", open, e.healthz),
 		e.route("GET /readyz", open, e.readyz),
 		e.route("GET /metrics", admin, e.exportMetrics()),

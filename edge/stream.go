@@ -75,15 +75,17 @@ type streamClaims struct {
 	Expires int64       `json:"exp"`
 }
 
+type streamTokenView struct {
+	Token     string    `json:"token"`
+	ExpiresAt timestamp `json:"expires_at"`
+}
+
 func (e *Edge) createStreamToken(x *exchange) error {
 	expires := x.arrived.Add(streamTokenLifetime).Truncate(time.Second)
 	if keyEnds := x.caller.expiresAt; !keyEnds.IsZero() && keyEnds.Before(expires) {
 		expires = keyEnds
 	}
-	return x.writeJSON(fasthttp.StatusOK, struct {
-		Token     string    `json:"token"`
-		ExpiresAt timestamp `json:"expires_at"`
-	}{e.Store.SealToken(streamTokenPrefix, streamClaims{x.keyHash, expires.Unix()}), timestamp(expires)})
+	return x.writeJSON(fasthttp.StatusOK, streamTokenView{e.Store.SealToken(streamTokenPrefix, streamClaims{x.keyHash, expires.Unix()}), timestamp(expires)})
 }
 
 // streamTokenKey gives the hash of the key behind ?token=.

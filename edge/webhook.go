@@ -52,12 +52,14 @@ func (x *exchange) webhookOwner() (owner string, events []string, err error) {
 	return owner, actors.PlatformEvents, err
 }
 
+type webhookRequest struct {
+	URL    string   `json:"url" required:""`
+	Events []string `json:"events" required:""`
+}
+
 func (e *Edge) createWebhook(x *exchange) error {
 	owner, offered, err := x.webhookOwner()
-	var body struct {
-		URL    string   `json:"url"`
-		Events []string `json:"events"`
-	}
+	var body webhookRequest
 	if err = cmp.Or(err, x.decode(&body)); err != nil {
 		return err
 	}

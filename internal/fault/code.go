@@ -1,6 +1,10 @@
 package fault
 
-import "net/http"
+import (
+	"maps"
+	"net/http"
+	"slices"
+)
 
 // Code names a kind of failure on the wire.
 type Code string
@@ -56,6 +60,9 @@ var traits = map[Code]struct {
 	Overloaded:          {status: http.StatusServiceUnavailable, retryable: true},
 	UpstreamTimeout:     {status: http.StatusGatewayTimeout, retryable: true},
 }
+
+// Codes lists them all, in order.
+func Codes() []Code { return slices.Sorted(maps.Keys(traits)) }
 
 // Status is the HTTP status that the code is answered with.
 func (c Code) Status() int { return traits[c].status }
