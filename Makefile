@@ -5,7 +5,7 @@ BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.
 export CGO_ENABLED = $(if $(RACE),1,0)
 
-.PHONY: build install dist demo test lint bench bench-peers clean
+.PHONY: build install dist demo test chaos lint bench bench-peers bench-scale clean
 
 build: ## Write bin/caprun
 	go build $(BUILD_FLAGS) -o bin/caprun ./cmd/caprun
@@ -32,6 +32,9 @@ test: ## Run the tests; RACE=1 adds the race detector
 	go test -parallel 4 $(if $(RACE),-race) $(ARGS) ./...
 	@command -v chromium >/dev/null || echo "The console's browser test was skipped: chromium is not installed."
 
+chaos: ## Kill the server 50 times under mixed load, then audit it; ARGS=-seed=N varies the run
+	go test ./e2e -run '^TestChaos$$' -count 1 -v -timeout 15m -kills=50 $(ARGS)
+
 lint: ## Needs golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "not formatted: $$unformatted"; exit 1; }
 	go vet ./...
@@ -42,6 +45,9 @@ bench: build ## Run the load scenarios against a fresh server
 
 bench-peers: build ## Compare with nginx; needs Linux, two cores, nginx, Nchan and wrk
 	go run ./bench/peers $(ARGS)
+
+bench-scale: build ## Measure start-up, memory and polls with many users; ARGS=--users=N
+	go run ./bench/scale $(ARGS)
 
 clean:
 	rm -rf bin dist

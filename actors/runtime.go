@@ -95,6 +95,7 @@ func Start(config Config) (*Runtime, error) {
 	r.directory = newDirectory(r)
 	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)
 	r.Metrics.Observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.cachedBytes.Load)
+	r.Metrics.Observe("caprun_store_memory_bytes", "Memory in the store's cache and write buffers.", r.Store.MemoryBytes)
 
 	ctx, cancel := context.WithCancel(context.Background())
 	r.stopChores = cancel

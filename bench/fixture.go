@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"bytes"
 	"context"
 	_ "embed"
 	"errors"
@@ -40,6 +41,8 @@ type Fixture struct {
 
 	secret string
 	undo   []func() error
+	// serve is the command that started the server.
+	serve []string
 }
 
 // Launchers go before the commands that SetUp starts, for example to pin them to a core.
@@ -78,8 +81,8 @@ func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error)
 		return err
 	}
 	f.Admin.Key = apikey.New(apikey.AdminPrefix)
-	command := slices.Concat(launchers.Server, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
-	if f.Server, err = process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + f.Admin.Key}, command...); err != nil {
+	f.serve = slices.Concat(launchers.Server, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
+	if err := f.startServer(); err != nil {
 		return err
 	}
 	verify := func() error {
@@ -88,17 +91,40 @@ func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error)
 		}
 		return nil
 	}
-	f.Admin.URL, f.undo = f.Server.URL, append(f.undo, verify, f.Server.Stop)
+	f.undo = append(f.undo, verify, func() error { return f.Server.Stop() })
 	return nil
 }
 
-func (f *Fixture) fill(ctx context.Context, options Options) error {
-	variables := map[string]string{"APP": f.App, "TIER": options.Tier, "PROVIDER_URL": f.ProviderURL, "SECRET": f.secret}
-	file, err := manifest.Parse(manifestText, func(name string) (string, bool) { return variables[name], true })
+func (f *Fixture) startServer() error {
+	server, err := process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + f.Admin.Key}, f.serve...)
+	if err == nil {
+		f.Server, f.Admin.URL = server, server.URL
+	}
+	return err
+}
+
+// restart says how long the server took to listen again.
+func (f *Fixture) restart() (time.Duration, error) {
+	if err := f.Server.Stop(); err != nil {
+		return 0, err
+	}
+	stopped := time.Now()
+	err := f.startServer()
+	return time.Since(stopped), err
+}
+
+func (f *Fixture) declare(ctx context.Context, tier string, refresh time.Duration) error {
+	variables := map[string]string{"APP": f.App, "TIER": tier, "PROVIDER_URL": f.ProviderURL, "SECRET": f.secret}
+	text := bytes.ReplaceAll(manifestText, []byte("$REFRESH"), fmt.Append(nil, refresh.Seconds()))
+	file, err := manifest.Parse(text, func(name string) (string, bool) { return variables[name], true })
 	if err != nil {
 		return err
 	}
-	if err := f.Admin.Do(ctx, http.MethodPost, "/v1/admin/apply", file.Manifest, nil); err != nil {
+	return f.Admin.Do(ctx, http.MethodPost, "/v1/admin/apply", file.Manifest, nil)
+}
+
+func (f *Fixture) fill(ctx context.Context, options Options) (err error) {
+	if err := f.declare(ctx, options.Tier, 15*time.Minute); err != nil {
 		return err
 	}
 	f.deleteLater("/v1/admin/apps/" + f.App)

@@ -16,7 +16,7 @@ apps:
     capabilities:
       - name: weather
         mode: state
-        refreshInterval: 900
+        refreshInterval: $REFRESH
         inputSchema: &place
           type: object
           required: [location]
@@ -24,7 +24,7 @@ apps:
           properties:
             location: {type: string, minLength: 1, maxLength: 100}
             units: {enum: [metric, imperial]}
-      - {name: rates, mode: state, refreshInterval: 900, shared: true, inputSchema: *place}
+      - {name: rates, mode: state, refreshInterval: $REFRESH, shared: true, inputSchema: *place}
       - name: transactions
         mode: history
         inputSchema:

@@ -32,7 +32,7 @@ type checkout struct {
 
 func newCheckout(t *testing.T) checkout {
 	c := checkout{t, t.TempDir()}
-	for _, name := range strings.Fields("Makefile go.mod go.sum cmd edge actors storage internal bench") {
+	for name := range strings.FieldsSeq("Makefile go.mod go.sum cmd edge actors storage internal bench") {
 		source, err := filepath.Abs(filepath.Join("..", name))
 		require.NoError(t, err)
 		require.NoError(t, os.Symlink(source, filepath.Join(c.dir, name)))

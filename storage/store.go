@@ -115,6 +115,15 @@ func (s *Store) Close() error {
 	return s.db.Close()
 }
 
+// MemoryBytes is what Pebble's block cache and memory tables take.
+func (s *Store) MemoryBytes() int64 {
+	bytes, _ := read(s, func(view) (int64, error) { // a closed store takes none
+		m := s.db.Metrics()
+		return m.BlockCache.Size + int64(m.MemTable.Size+m.MemTable.ZombieSize), nil
+	})
+	return bytes
+}
+
 // read runs a query. Pebble shows a batch before it is synced, so the result is held back until any commit that
 // it may have seen is durable.
 func read[Result any](s *Store, query func(view) (Result, error)) (result Result, err error) {

@@ -38,6 +38,18 @@ func (l *lab) compareState(ctx context.Context, table io.Writer) error {
 	return l.compare(ctx, comparison{"state", l.Connections, []entry{{l.caprun, state}, {l.nginx, state}, {l.bare, fixed}}}, table)
 }
 
+// compareHotSpots sends every request through one actor: a user's, and then a shared capability's.
+func (l *lab) compareHotSpots(ctx context.Context, table io.Writer) error {
+	one, shared := l.requests(bench.StateRead)[:1], l.requests(bench.SharedRead)
+	for i := range shared {
+		shared[i].echo = bench.SharedRead.Params(i, 0)
+	}
+	if err := l.compare(ctx, comparison{"one user", l.Connections, []entry{{l.caprun, one}, {l.nginx, one}}}, table); err != nil {
+		return err
+	}
+	return l.compare(ctx, comparison{"shared", l.Connections, []entry{{l.caprun, shared}}}, table)
+}
+
 func (l *lab) compareHistory(ctx context.Context, table io.Writer) error {
 	history := l.requests(bench.HistoryRead)
 	return l.compare(ctx, comparison{"history", l.Connections, []entry{{l.caprun, history}, {l.nginx, history}}}, table)

@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" default:"state,history,run,fanout" enum:"state,history,run,fanout" help:"Paths to compare (${default})."`
+	Paths       []string      `arg:"" default:"state,hot,history,run,fanout" enum:"state,hot,history,run,fanout" help:"Paths to compare (${default})."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"wrk's connections."`
@@ -79,6 +79,7 @@ var paths = []struct {
 	compare func(*lab, context.Context, io.Writer) error
 }{
 	{"state", (*lab).compareState},
+	{"hot", (*lab).compareHotSpots},
 	{"history", (*lab).compareHistory},
 	{"run", (*lab).compareRuns},
 	{"fanout", (*lab).compareFanout},

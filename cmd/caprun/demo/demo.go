@@ -100,7 +100,7 @@ func (t *tour) createAssistant(ctx context.Context, admin apiclient.Client) erro
 
 // readWidgets puts something on the user's home surface, which shows only what has been read.
 func (t *tour) readWidgets(ctx context.Context, admin apiclient.Client) (err error) {
-	for _, name := range []string{"daily_steps", "top_merchants"} {
+	for _, name := range []string{"daily_steps", "top_merchants", "saving_tip"} {
 		err = errors.Join(err, admin.As(t.Key).Do(ctx, http.MethodPost, "/v1/apps/sample/capabilities/"+name+"/execute", []byte(`{}`), nil))
 	}
 	return err

@@ -36,6 +36,12 @@ apps:
         refreshInterval: 60
         surfaceGuidance: {intent: deep_dive, placement: [home_widgets], preferredComponents: [ranked_list]}
 
+      - name: saving_tip
+        mode: state
+        description: One way to spend less.
+        refreshInterval: 60
+        surfaceGuidance: {intent: actionable_insight, placement: [home_widgets], preferredComponents: [cta_banner]}
+
       - name: recent_transactions
         mode: history
         description: Card payments, newest first.

@@ -26,6 +26,7 @@ func StartProvider() (*Provider, error) {
 	routes.Handle("POST /capabilities/current_weather/execute", capability(currentWeather))
 	routes.Handle("POST /capabilities/daily_steps/execute", capability(dailySteps))
 	routes.Handle("POST /capabilities/top_merchants/execute", capability(topMerchants))
+	routes.Handle("POST /capabilities/saving_tip/execute", capability(savingTip))
 	routes.Handle("POST /capabilities/recent_transactions/execute", capability(recentTransactions))
 	routes.Handle("POST /capabilities/create_task/execute", capability(p.tasks.create))
 	routes.HandleFunc("GET /capabilities/price_ticker/stream", priceTicker)

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -52,4 +53,19 @@ func topMerchants(call[struct{}]) (stateAnswer[spending], error) {
 	}
 	slices.SortFunc(top.Items, func(a, b merchantTotal) int { return cmp.Compare(b.Value, a.Value) })
 	return stateAnswer[spending]{"ok", top}, err
+}
+
+type tip struct {
+	Title   string `json:"title"`
+	Message string `json:"message"`
+	CTA     string `json:"cta"`
+}
+
+func savingTip(c call[struct{}]) (stateAnswer[tip], error) {
+	top, err := topMerchants(c)
+	if err != nil {
+		return stateAnswer[tip]{}, err
+	}
+	most := top.Data.Items[0]
+	return stateAnswer[tip]{"ok", tip{most.Name + " is your largest expense", fmt.Sprintf("It came to $%.2f in the past month.", most.Value), "Set a limit"}}, nil
 }

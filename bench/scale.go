@@ -1,0 +1,129 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"regexp"
+	"strconv"
+	"time"
+
+	"caprun/edge/apiclient"
+)
+
+// ScaleOptions are the flags of the measurement with many users.
+type ScaleOptions struct {
+	Binary   string        `default:"bin/caprun" help:"The caprun to measure."`
+	Users    int           `default:"100000" help:"End users to store. A tenth of them are active."`
+	Interval time.Duration `default:"30s" help:"How often each active user's snapshot is polled, in the last step."`
+}
+
+// gauge reads a server's figures. It keeps the first error, so that a report reads straight through.
+type gauge struct {
+	*Fixture
+	profiles apiclient.Client
+	err      error
+}
+
+func (g *gauge) find(ctx context.Context, from apiclient.Client, path, pattern string) (sum float64) {
+	var text []byte
+	err := from.Do(ctx, http.MethodGet, path, nil, &text)
+	for _, match := range regexp.MustCompile(`(?m)^`+pattern+` (\S+)$`).FindAllSubmatch(text, -1) {
+		value, parseErr := strconv.ParseFloat(string(match[1]), 64)
+		sum, err = sum+value, errors.Join(err, parseErr)
+	}
+	g.err = errors.Join(g.err, err)
+	return sum
+}
+
+func (g *gauge) metric(ctx context.Context, series string) float64 {
+	return g.find(ctx, g.Admin, "/metrics", regexp.QuoteMeta(series)+`\S*`)
+}
+
+// liveHeap leaves out the store's memory, which has a fixed limit. It collects twice, since pools outlast one collection.
+func (g *gauge) liveHeap(ctx context.Context) float64 {
+	g.find(ctx, g.profiles, "/debug/pprof/heap?gc=1&debug=1", "# HeapAlloc =")
+	return g.find(ctx, g.profiles, "/debug/pprof/heap?gc=1&debug=1", "# HeapAlloc =") - g.metric(ctx, "caprun_store_memory_bytes")
+}
+
+func (g *gauge) residentMiB(ctx context.Context) float64 {
+	return g.metric(ctx, "process_resident_memory_bytes") / (1 << 20)
+}
+
+// Scale reports start-up time, memory, throughput and the punctuality of polls.
+func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
+	if o.Users < 10 || o.Interval < time.Second {
+		return errors.New("--users must be at least 10, and --interval at least 1s")
+	}
+	free, err := net.Listen("tcp", "127.0.0.1:0")
+	if err == nil {
+		err = free.Close()
+	}
+	if err != nil {
+		return err
+	}
+	options := Options{Binary: o.Binary, Users: o.Users, Tier: "caprun-bench", Connections: 64, Duration: 3 * time.Second, Timeout: time.Minute}
+	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + free.Addr().String()}})
+	if err != nil {
+		return err
+	}
+	g := &gauge{Fixture: f, profiles: apiclient.Client{URL: "http://" + free.Addr().String()}}
+	defer func() { err = errors.Join(err, g.err, f.Close()) }()
+	var active []apiclient.Tenant
+	for i := 9; i < len(f.Users); i += 10 {
+		active = append(active, f.Users[i])
+	}
+	f.Users = active
+	s := &session{options: options, fixture: f, progress: io.Discard}
+	if err := g.measureReads(ctx, s, out); err != nil {
+		return err
+	}
+	if err := g.measurePolls(ctx, s, o.Interval, out); err != nil {
+		return err
+	}
+	took, err := f.restart()
+	fmt.Fprintf(out, "start-up with %d poll schedules: %.2f s\n", len(active), took.Seconds())
+	return err
+}
+
+func (g *gauge) measureReads(ctx context.Context, s *session, out io.Writer) error {
+	took, err := g.restart()
+	if err != nil {
+		return err
+	}
+	idle, active := g.liveHeap(ctx), float64(len(g.Users))
+	fmt.Fprintf(out, "start-up: %.2f s, with %.0f MiB resident\n", took.Seconds(), g.residentMiB(ctx))
+	result, err := StateRead.load(ctx, s)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "%.0f active users: %.0f cached reads a second, p99 %.1f ms, %d failed; %.0f MiB resident\n",
+		active, float64(result.Succeeded)/result.Seconds, result.LatencyMs.P99, result.Errors+result.Wrong, g.residentMiB(ctx))
+	fmt.Fprintf(out, "live heap for each, with its snapshot: %.0f bytes\n", (g.liveHeap(ctx)-idle)/active)
+	return nil
+}
+
+// measurePolls leaves the snapshots alone for longer than their interval. One whose poll is late is then a miss.
+func (g *gauge) measurePolls(ctx context.Context, s *session, interval time.Duration, out io.Writer) error {
+	const misses = `caprun_state_reads_total{cache="miss"}`
+	s.options.Duration = time.Millisecond // the warm-up reads each snapshot once
+	if err := g.declare(ctx, s.options.Tier, interval); err != nil {
+		return err
+	}
+	if _, err := StateRead.load(ctx, s); err != nil {
+		return err
+	}
+	polled, missed, quiet := g.metric(ctx, "caprun_polls_total"), g.metric(ctx, misses), interval*5/4
+	select {
+	case <-ctx.Done():
+	case <-time.After(quiet):
+	}
+	polled = g.metric(ctx, "caprun_polls_total") - polled
+	_, err := StateRead.load(ctx, s)
+	fmt.Fprintf(out, "at an interval of %v: %.0f polls in %v, after which %.0f of %d snapshots were out of date\n",
+		interval, polled, quiet, g.metric(ctx, misses)-missed, len(g.Users))
+	return err
+}
