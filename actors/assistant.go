@@ -85,7 +85,7 @@ func (r *Runtime) Reach(access Access, app, capability string) *fault.Error {
 		return nil
 	}
 	wanted := app + "/" + capability
-	_, refusal := r.grant(access, wanted, func(ref string) bool { return ref == wanted || capability == "" && strings.HasPrefix(ref, wanted) })
+	_, refusal := r.grant(access, strings.TrimSuffix(wanted, "/"), func(ref string) bool { return ref == wanted || capability == "" && strings.HasPrefix(ref, wanted) })
 	return refusal
 }
 

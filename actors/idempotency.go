@@ -55,7 +55,7 @@ func (u *user) requestAction(f *flight) {
 // repeats reports whether the flight is the request that began the execution, and refuses it if not. A repeat
 // reaches no provider, so it uses no allowance.
 func (u *user) repeats(f *flight, first *storage.Execution) bool {
-	if f.fingerprint != first.Action.Fingerprint || (f.Run != nil) != first.IsRun() {
+	if f.fingerprint != first.Action.Fingerprint || (f.Run != nil) != first.IsRun() || f.AssistantID != first.Action.Assistant.ID && f.AssistantID != "" {
 		u.refuse(f, fault.New(fault.Conflict, "this idempotency key was used for a different request (%s)", first.ID))
 		return false
 	}

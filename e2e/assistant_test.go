@@ -210,3 +210,32 @@ func TestLoweredPlanStopsEntriesAndDeletesNothing(t *testing.T) {
 	w.platform.delete(ada.path).expect(200)
 	ann.run("draw").expectError(403, "PERMISSION_DENIED", "deleted")
 }
+
+func TestAssistantCannotActBeyondItself(t *testing.T) {
+	w := start(t, office+"  - {id: errands, executes: [acme/task]}\n")
+	w.apply(shop).expect(200)
+	w.setPlan("free")
+	owner := w.newUser("ann")
+	owner.put("/v1/installs/shop", "").expect(200)
+	owned := `,"ownerId":"` + owner.id + `"`
+	ada, bea := w.newAssistant("employee_personal", owned), w.newAssistant("employee_personal", owned)
+	ada.enable(`["errands","orders"]`, orderConfig).expect(200)
+	bea.enable(`["errands"]`).expect(200)
+	asAda, asBea := ada.actingFor(owner), bea.actingFor(owner)
+
+	asAda.execute("acme/task", `{"confirmed":true}`, "Idempotency-Key", "1").expect(200)
+	require.True(t, w.provider.last("task").json("context.config.most").Exists())
+	asBea.execute("acme/task", `{"confirmed":true}`, "Idempotency-Key", "1").expectError(409, "CONFLICT")
+	asBea.get(ada.path).expect(403)
+	require.Equal(t, `["acme"]`, asAda.get("/v1/installs").json("data.#.app_id").Raw)
+	asAda.put("/v1/installs/acme", `{"credentials":{"access_token":"mine"}}`).expectError(403, "PERMISSION_DENIED")
+	asAda.delete("/v1/installs/acme").expectError(403, "PERMISSION_DENIED")
+	for range 60 {
+		asAda.post("/api/assistants", `{}`).expect(403)
+	}
+	ada.enable(`[]`).expect(200)
+
+	w.platform.post(w.platformPath("/end-users"), `{"external_id":"bob","assistant_id":"`+ada.id+`"}`).expectError(400, "INVALID_PARAMS", "api-keys")
+	w.platform.post(w.platformPath("/api-keys"), `{"end_user_id":"`+owner.id+`","assistant_id":""}`).expect(404)
+	w.platform.post("/api/assistants", `{"name":"Cy","type":"org_shared","capabilities":["look"]}`).expect(400)
+}

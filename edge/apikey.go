@@ -57,7 +57,7 @@ func (x *exchange) newKey(platformID string, scopes []apikey.Scope) (key *storag
 type keyRequest struct {
 	Name        string         `json:"name"`
 	EndUserID   *string        `json:"end_user_id"`
-	AssistantID string         `json:"assistant_id"`
+	AssistantID *string        `json:"assistant_id"`
 	Scopes      []apikey.Scope `json:"scopes"`
 	ExpiresAt   instant        `json:"expires_at"`
 }
@@ -84,12 +84,12 @@ func (r *keyRequest) check(now time.Time) error {
 
 // bindAssistant makes the key its owner's, if the assistant has one and the request names no user.
 func (x *exchange) bindAssistant(r *keyRequest) error {
-	if r.AssistantID == "" {
+	if r.AssistantID == nil {
 		return nil
 	}
-	assistant, err := x.edge.Assistant(r.AssistantID)
+	assistant, err := x.edge.Assistant(*r.AssistantID)
 	if err != nil || assistant.PlatformID != x.path("{pid}") {
-		return cmp.Or[error](err, storage.NotFound("assistant", r.AssistantID))
+		return cmp.Or[error](err, storage.NotFound("assistant", *r.AssistantID))
 	}
 	switch owned := assistant.Type == registry.EmployeePersonal && strings.HasPrefix(assistant.OwnerID, "usr_"); {
 	case r.EndUserID == nil && owned:
@@ -117,7 +117,7 @@ func (e *Edge) createKey(x *exchange) error {
 		}
 	}
 	key, secret := x.newKey(x.path("{pid}"), scopes)
-	key.Name, key.AssistantID, key.ExpiresAt = body.Name, body.AssistantID, time.Time(body.ExpiresAt)
+	key.Name, key.AssistantID, key.ExpiresAt = body.Name, *cmp.Or(body.AssistantID, new("")), time.Time(body.ExpiresAt)
 	if body.EndUserID != nil {
 		key.UserID = *body.EndUserID
 	}

@@ -54,14 +54,14 @@ func (e *Edge) api(handle func(*exchange, *actors.Platform) error) func(*exchang
 		if err != nil {
 			return err
 		}
+		if x.caller.userID != "" && x.route.method != fasthttp.MethodGet {
+			return fault.New(fault.PermissionDenied, "an end user's key cannot change assistants")
+		}
 		if !x.caller.operator {
 			usage, refusal := e.AdmitAPI(platform)
 			if x.writeUsage(usage); refusal != nil {
 				return refusal
 			}
-		}
-		if x.caller.userID != "" && x.route.method != fasthttp.MethodGet {
-			return fault.New(fault.PermissionDenied, "an end user's key cannot change assistants")
 		}
 		return handle(x, platform)
 	}
@@ -99,7 +99,7 @@ type assistantRequest struct {
 
 func (e *Edge) createAssistant(x *exchange, platform *actors.Platform) error {
 	var body assistantRequest
-	if err := x.decode(&body); err != nil {
+	if err := x.decodeWithout("capabilities", "is set afterwards, with PATCH /api/assistants/{id}/capabilities", &body); err != nil {
 		return err
 	}
 	err := cmp.Or(checkName("name", body.Name, true), checkName("type", body.Type, true), checkFilter("type", body.Type, registry.Types),
@@ -121,7 +121,7 @@ func (e *Edge) createAssistant(x *exchange, platform *actors.Platform) error {
 }
 
 func (c *caller) mayRead(a *storage.Assistant) bool {
-	return c.userID == "" || a.Type == registry.OrgShared || a.OwnerID == c.userID || a.ID == c.assistantID
+	return c.userID == "" || a.Type == registry.OrgShared || a.ID == c.assistantID || a.OwnerID == c.userID && c.assistantID == ""
 }
 
 func (x *exchange) assistant(platform *actors.Platform) (*storage.Assistant, error) {
@@ -131,7 +131,7 @@ func (x *exchange) assistant(platform *actors.Platform) (*storage.Assistant, err
 	case assistant.PlatformID != platform.ID:
 		return nil, storage.NotFound("assistant", assistant.ID)
 	case !x.caller.mayRead(assistant):
-		return nil, fault.New(fault.PermissionDenied, "this is another user's personal assistant")
+		return nil, fault.New(fault.PermissionDenied, "this personal assistant is not this key's")
 	default:
 		return assistant, nil
 	}

@@ -80,7 +80,9 @@ func (e *Edge) listConfirmations(x *exchange) error {
 	platformID, userID := cmp.Or(x.caller.platformID, x.query("platform_id")), cmp.Or(x.caller.userID, x.query("end_user_id"))
 	return writeList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
 		paged, err := e.Store.AwaitingActions(platformID, userID, page)
+		paged.Total -= len(paged.Records)
 		paged.Records = slices.DeleteFunc(paged.Records, func(e storage.Execution) bool { return !x.mayTrace(&e) })
+		paged.Total += len(paged.Records)
 		return paged, err
 	}, viewConfirmation)
 }

@@ -39,7 +39,7 @@ type endUserRequest struct {
 
 func (e *Edge) createEndUser(x *exchange) error {
 	var body endUserRequest
-	if err := x.decode(&body); err != nil {
+	if err := x.decodeWithout("assistant_id", "cannot bind this key; make a bound one with POST /v1/platforms/{pid}/api-keys", &body); err != nil {
 		return err
 	}
 	if err := cmp.Or(checkName("external_id", body.ExternalID, true), checkName("display_name", body.DisplayName, false)); err != nil {

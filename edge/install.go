@@ -76,6 +76,15 @@ func (r *installRequest) check() *fault.Error {
 	return nil
 }
 
+// An install serves all of an app's capabilities, and so more than an assistant may have been given.
+var errNotAssistants = fault.New(fault.PermissionDenied, "an assistant's key cannot replace or remove its user's credentials")
+
+// installs are those of the apps that the caller may know of.
+func (x *exchange) installs() ([]storage.Install, error) {
+	all, err := x.edge.Installs(x.caller.userID)
+	return slices.DeleteFunc(all, func(i storage.Install) bool { return !x.reaches(i.App, "") }), err
+}
+
 func (x *exchange) reachableService() (*manifest.Service, error) {
 	if refusal := x.edge.Reach(x.caller.access(), x.path("{app}"), ""); refusal != nil {
 		return nil, refusal
@@ -97,6 +106,9 @@ func (e *Edge) putInstall(x *exchange) error {
 	}
 	change := actors.InstallChange{App: service.ID, Locale: body.Locale, Timezone: body.Timezone}
 	if given := body.Credentials; given != nil {
+		if x.caller.assistantID != "" {
+			return errNotAssistants
+		}
 		change.Credentials = &storage.Credentials{AccessToken: given.AccessToken, RefreshToken: given.RefreshToken, ExpiresAt: time.Time(given.ExpiresAt)}
 	}
 	install, err := e.PutInstall(x.caller.userID, change)
@@ -107,7 +119,7 @@ func (e *Edge) putInstall(x *exchange) error {
 }
 
 func (e *Edge) listInstalls(x *exchange) error {
-	installs, err := e.Installs(x.caller.userID)
+	installs, err := x.installs()
 	if err != nil {
 		return err
 	}
@@ -115,7 +127,7 @@ func (e *Edge) listInstalls(x *exchange) error {
 }
 
 func (e *Edge) getInstall(x *exchange) error {
-	installs, err := e.Installs(x.caller.userID)
+	installs, err := x.installs()
 	if err != nil {
 		return err
 	}
@@ -129,6 +141,9 @@ func (e *Edge) getInstall(x *exchange) error {
 func (e *Edge) deleteInstall(x *exchange) error {
 	if _, err := x.reachableService(); err != nil {
 		return err
+	}
+	if x.caller.assistantID != "" {
+		return errNotAssistants
 	}
 	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
 }

@@ -25,10 +25,9 @@ func (c backupCommand) Run(ctx context.Context) error {
 	}
 	draft, err := os.CreateTemp(filepath.Dir(c.File), filepath.Base(c.File)+".partial-")
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot write %s: %w", c.File, errors.Unwrap(err))
 	}
-	defer os.Remove(draft.Name())
-	defer draft.Close()
+	defer func() { _, _ = draft.Close(), os.Remove(draft.Name()) }() // by then it is synced and renamed, or of no use
 	archive, err := client.Open(ctx, http.MethodGet, edge.BackupPath, nil)
 	if err != nil {
 		return err
@@ -59,9 +58,8 @@ func (c restoreCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	defer archive.Close()
 	hasKey, err := storage.Restore(archive, c.Data)
-	if err != nil {
+	if err = errors.Join(err, archive.Close()); err != nil {
 		return fmt.Errorf("cannot restore %s: %w", c.File, err)
 	}
 	next := "check it with: caprun verify --data " + c.Data

@@ -2,6 +2,7 @@
 package registry
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -132,12 +133,16 @@ func (s Selection) Check(set *manifest.Set, tier Tier, assistantType string) (pr
 }
 
 // Granting returns the first entry that is on, still allowed, and executes a capability that matches.
-func (s Selection) Granting(set *manifest.Set, tier Tier, assistantType string, matches func(ref string) bool) (id string, granted bool) {
+// One with a config comes before any without, so that the order of a list cannot drop a limit.
+func (s Selection) Granting(set *manifest.Set, tier Tier, assistantType string, matches func(ref string) bool) (first string, granted bool) {
 	for _, id := range append(slices.Clip(s.Entries), manifest.BuiltInEntry) {
 		entry, declared := set.Entry(id)
 		if declared && tier.Reaches(&entry) && Fits(&entry, assistantType) && slices.ContainsFunc(entry.Executes, matches) {
-			return id, true
+			if len(s.Config(id)) > len("{}") {
+				return id, true
+			}
+			first = cmp.Or(first, id)
 		}
 	}
-	return "", false
+	return first, first != ""
 }
