@@ -213,7 +213,7 @@ func TestLoweredPlanStopsEntriesAndDeletesNothing(t *testing.T) {
 
 func TestAssistantCannotActBeyondItself(t *testing.T) {
 	w := start(t, office+"  - {id: errands, executes: [acme/task]}\n")
-	w.apply(shop).expect(200)
+	w.apply("apps: [{id: shop}]").expect(200)
 	w.setPlan("free")
 	owner := w.newUser("ann")
 	owner.put("/v1/installs/shop", "").expect(200)
