@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" default:"state,hot,history,run,fanout" enum:"state,hot,history,run,fanout" help:"Paths to compare (${default})."`
+	Paths       []string      `arg:"" optional:"" enum:"state,hot,history,run,fanout" help:"Paths to compare: ${enum} (all of them)."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"wrk's connections."`
@@ -42,6 +42,11 @@ type options struct {
 func main() {
 	var o options
 	kong.Parse(&o, kong.Name("peers"), kong.Description("Compare caprun with nginx."))
+	if len(o.Paths) == 0 {
+		for _, path := range paths {
+			o.Paths = append(o.Paths, path.name)
+		}
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, o)
 	stop()
