@@ -49,9 +49,7 @@ func (r *Runtime) Select(platform *Platform, id string, entries []string, config
 		updated = *assistant
 		return nil
 	})
-	if err = r.assistants.change(id, func() error { return r.Store.Commit(append([]storage.Op{update}, n.ops...)...) }); err == nil {
-		r.wakeCouriers(n)
-	}
+	err = r.assistants.change(id, func() error { return r.commitWith(n, update) })
 	return updated, err
 }
 

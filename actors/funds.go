@@ -60,9 +60,5 @@ func (r *Runtime) FundBudget(f *storage.Funding, change ledger.Change) error {
 		announceIf(budgetUnsuspended, func() bool { return f.Before.Suspended && !f.After.Suspended })
 		announceIf(budgetLow, func() bool { return f.Before.Exists() && f.After.Low() && !f.Before.Low() })
 	}
-	err := r.Store.Commit(append([]storage.Op{storage.FundBudget(f, change)}, n.ops...)...)
-	if err == nil {
-		r.wakeCouriers(n)
-	}
-	return err
+	return r.commitWith(n, storage.FundBudget(f, change))
 }

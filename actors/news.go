@@ -89,6 +89,15 @@ func (o *owner) writeWith(n *news, then func(error), ops ...storage.Op) {
 	}, append(ops, n.ops...)...)
 }
 
+// commitWith is writeWith for callers outside an actor, who may wait.
+func (r *Runtime) commitWith(n *news, ops ...storage.Op) error {
+	err := r.Store.Commit(append(ops, n.ops...)...)
+	if err == nil {
+		r.wakeCouriers(n)
+	}
+	return err
+}
+
 func (r *Runtime) wakeCouriers(n *news) {
 	for _, endpoint := range n.endpoints {
 		r.directory.tell(endpoint.ID, deliveryDue{n.at})

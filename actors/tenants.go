@@ -26,10 +26,9 @@ func (r *Runtime) deleteEndUsers(platformID string, users []storage.EndUser) err
 		}
 		deletions = append(deletions, storage.DeleteEndUser(platformID, user.ID))
 	}
-	if err := r.Store.Commit(append(deletions, n.ops...)...); err != nil {
+	if err := r.commitWith(n, deletions...); err != nil {
 		return err
 	}
-	r.wakeCouriers(n)
 	for _, user := range users {
 		r.directory.tell(user.ID, forget{})
 	}
