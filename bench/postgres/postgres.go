@@ -1,0 +1,183 @@
+// Package postgres runs a temporary PostgreSQL cluster on loopback, for benchmarks and tests.
+package postgres
+
+import (
+	"bytes"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"caprun/bench/process"
+)
+
+const startTimeout = time.Minute
+
+// Options may be left empty.
+type Options struct {
+	// Launcher goes before the server's command, for example to pin it to a core.
+	Launcher []string
+	// Settings are name=value, on top of PostgreSQL's defaults.
+	Settings []string
+}
+
+// Cluster is a running server, whose one database is "postgres".
+type Cluster struct {
+	options       Options
+	programs, dir string
+	password      string
+	port          int
+	account       *syscall.Credential
+	server        *os.Process
+	exited        chan struct{}
+}
+
+// Start makes a cluster in a temporary directory, and returns once it takes connections.
+func Start(options ...Options) (c *Cluster, err error) {
+	c = &Cluster{options: append(options, Options{})[0], password: rand.Text()}
+	if c.programs, err = findPrograms(); err != nil {
+		return nil, err
+	}
+	if c.account, err = unprivileged(); err != nil {
+		return nil, err
+	}
+	if c.port, err = freePort(); err != nil {
+		return nil, err
+	}
+	if c.dir, err = os.MkdirTemp("", "caprun-postgres-"); err != nil {
+		return nil, err
+	}
+	if err = c.initialize(); err == nil {
+		err = c.start()
+	}
+	if err != nil {
+		return nil, errors.Join(err, c.Stop())
+	}
+	return c, nil
+}
+
+// URL connects to a database as the superuser.
+func (c *Cluster) URL(database string) string {
+	return fmt.Sprintf("postgres://postgres:%s@127.0.0.1:%d/%s?sslmode=disable", c.password, c.port, database)
+}
+
+// PID is the parent of all the server's processes.
+func (c *Cluster) PID() int { return c.server.Pid }
+
+// Program is the path of one of PostgreSQL's own, such as pgbench.
+func (c *Cluster) Program(name string) string { return filepath.Join(c.programs, name) }
+
+// Query runs SQL with psql, and returns a line for each row, with | between the columns.
+func (c *Cluster) Query(database, sql string) (string, error) {
+	psql := process.Command(c.Program("psql"), "--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--set=ON_ERROR_STOP=1", c.URL(database))
+	var problems bytes.Buffer
+	psql.Stdin, psql.Stderr = strings.NewReader(sql), &problems
+	rows, err := psql.Output()
+	if err != nil {
+		return "", fmt.Errorf("psql: %w: %s", err, &problems)
+	}
+	return strings.TrimSpace(string(rows)), nil
+}
+
+// Restart stops the server with no checkpoint, as a crash would, and starts it on the same port.
+func (c *Cluster) Restart() error {
+	c.halt()
+	return c.start()
+}
+
+// Stop ends the server and removes its data.
+func (c *Cluster) Stop() error {
+	c.halt()
+	return os.RemoveAll(c.dir)
+}
+
+func (c *Cluster) halt() {
+	if c.server != nil {
+		_ = c.server.Signal(syscall.SIGQUIT) // immediate mode; fails only if it has exited
+		<-c.exited
+	}
+}
+
+// initialize sets a password, since any account on the machine can reach loopback.
+func (c *Cluster) initialize() error {
+	passwordFile := filepath.Join(c.dir, "password")
+	err := os.WriteFile(passwordFile, []byte(c.password), 0o600)
+	if c.account != nil {
+		uid, gid := int(c.account.Uid), int(c.account.Gid)
+		err = errors.Join(err, os.Chown(c.dir, uid, gid), os.Chown(passwordFile, uid, gid))
+	}
+	if err != nil {
+		return err
+	}
+	output, err := c.command(c.Program("initdb"), "--pgdata=data", "--username=postgres", "--auth=password", "--pwfile", passwordFile,
+		"--encoding=UTF8", "--locale=C", "--no-sync").CombinedOutput()
+	if err != nil {
+		return fmt.Errorf("initdb: %w: %s", err, output)
+	}
+	return nil
+}
+
+func (c *Cluster) start() error {
+	arguments := []string{c.Program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", strconv.Itoa(c.port), "-k", ""}
+	for _, setting := range c.options.Settings {
+		arguments = append(arguments, "-c", setting)
+	}
+	log, err := os.Create(filepath.Join(c.dir, "log"))
+	if err != nil {
+		return err
+	}
+	server, exited := c.command(slices.Concat(c.options.Launcher, arguments)...), make(chan struct{})
+	server.Stderr = log
+	if err := errors.Join(server.Start(), log.Close()); err != nil {
+		return err
+	}
+	c.server, c.exited = server.Process, exited
+	go func() {
+		defer close(exited)
+		_ = server.Wait() // the log says why
+	}()
+	if !c.awaitReady() {
+		text, _ := os.ReadFile(log.Name())
+		return fmt.Errorf("PostgreSQL did not start: %s", text)
+	}
+	return nil
+}
+
+func (c *Cluster) awaitReady() bool {
+	for deadline := time.Now().Add(startTimeout); time.Now().Before(deadline); {
+		select {
+		case <-c.exited:
+			return false
+		case <-time.After(20 * time.Millisecond):
+		}
+		if _, err := c.Query("postgres", "select 1"); err == nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *Cluster) command(arguments ...string) *exec.Cmd {
+	command := process.Command(arguments...)
+	if command.SysProcAttr == nil {
+		command.SysProcAttr = &syscall.SysProcAttr{}
+	}
+	command.Dir, command.SysProcAttr.Credential = c.dir, c.account
+	return command
+}
+
+func freePort() (int, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return 0, err
+	}
+	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
+}
