@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"caprun/bench/writeup"
 	"caprun/edge/apiclient"
 )
 
@@ -24,6 +25,7 @@ type Options struct {
 	Tier        string        `default:"caprun-bench" help:"Tier of the benchmark's app. The default is never reached; choose free, pro or enterprise to see limits work."`
 	ProviderURL string        `placeholder:"URL" help:"Where the server can reach \"caprun bench provider\". Without it, one is started on loopback."`
 	JSON        bool          `help:"Print the report as JSON."`
+	Report      string        `placeholder:"FILE.md" help:"Also write the report as Markdown, with an SVG chart beside it. In an existing file, only an earlier report is replaced."`
 	Quiet       bool          `help:"Print no progress."`
 
 	// Server is the one to test, with its admin token. Without a URL, Binary is started.
@@ -39,6 +41,8 @@ func (o *Options) check() error {
 		return errors.New("--duration and --timeout must be above zero")
 	case o.Rate < 0:
 		return errors.New("--rate must not be negative")
+	case o.Report != "":
+		return writeup.Check(o.Report, sectionName)
 	}
 	return nil
 }
@@ -73,6 +77,9 @@ func Run(ctx context.Context, options Options, out, progress io.Writer) (err err
 		err = report.writeJSON(out)
 	} else {
 		err = report.writeTable(out)
+	}
+	if options.Report != "" && ctx.Err() == nil {
+		err = errors.Join(err, report.writePage(options))
 	}
 	return errors.Join(err, report.verdict())
 }

@@ -39,15 +39,20 @@ func (r *Report) writeJSON(out io.Writer) error {
 	return err
 }
 
-func (r *Report) writeTable(out io.Writer) error {
+func (r *Report) settings() string {
 	pace := "closed loop"
 	if r.Rate > 0 {
 		pace = fmt.Sprintf("%g a second", r.Rate)
 	}
-	fmt.Fprintf(out, "\n%d users, %d connections, %s", r.Users, r.Connections, pace)
+	settings := fmt.Sprintf("%d users, %d connections, %s", r.Users, r.Connections, pace)
 	if r.SyncMs > 0 {
-		fmt.Fprintf(out, "; the disk syncs in %.2f ms", r.SyncMs)
+		settings += fmt.Sprintf("; the disk syncs in %.2f ms", r.SyncMs)
 	}
+	return settings
+}
+
+func (r *Report) writeTable(out io.Writer) error {
+	fmt.Fprint(out, "\n", r.settings())
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprint(table, "\n\nscenario\tok/s\tp50 ms\tp99 ms\tp99.9 ms\tok\t429s\terrors\twrong\t\n")
 	for _, result := range r.Results {
@@ -57,17 +62,25 @@ func (r *Report) writeTable(out io.Writer) error {
 	}
 	err := table.Flush()
 	for _, result := range r.Results {
-		for _, kind := range slices.Sorted(maps.Keys(result.ErrorKinds)) {
-			fmt.Fprintf(out, "%s: %d times %s\n", result.Scenario, result.ErrorKinds[kind], kind)
-		}
-		if result.Subscribers > 0 {
-			fmt.Fprintf(out, "%s: the server's memory grew by %d bytes for each of %d subscribers\n", result.Scenario, result.BytesPerSubscriber, result.Subscribers)
-		}
-		if result.Unsent > 0 {
-			fmt.Fprintf(out, "%s: fell behind the rate, and %d operations were never sent\n", result.Scenario, result.Unsent)
+		for _, remark := range result.remarks() {
+			fmt.Fprintln(out, remark)
 		}
 	}
 	return err
+}
+
+// remarks are what a row of the table has no place for.
+func (r Result) remarks() (lines []string) {
+	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
+		lines = append(lines, fmt.Sprintf("%s: %d times %s", r.Scenario, r.ErrorKinds[kind], kind))
+	}
+	if r.Subscribers > 0 {
+		lines = append(lines, fmt.Sprintf("%s: the server's memory grew by %d bytes for each of %d subscribers", r.Scenario, r.BytesPerSubscriber, r.Subscribers))
+	}
+	if r.Unsent > 0 {
+		lines = append(lines, fmt.Sprintf("%s: fell behind the rate, and %d operations were never sent", r.Scenario, r.Unsent))
+	}
+	return lines
 }
 
 func (r *Report) verdict() (err error) {

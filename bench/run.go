@@ -17,8 +17,8 @@ import (
 // RunPath is the route of paid runs.
 const RunPath = "/v1/capabilities/run"
 
-// runPrice is the one in manifest.yaml.
-const runPrice money.Micros = 1615
+// RunPrice is the one in manifest.yaml.
+const RunPrice money.Micros = 1615
 
 // RunBody is the nth paid run, and the input within it.
 func (f *Fixture) RunBody(n int64) (body, input string) {
@@ -74,9 +74,9 @@ func (f *Fixture) Books(ctx context.Context) (books Books, err error) {
 // and that some more may have been made without an answer getting back.
 func (b Books) Check(before Books, told, unsure int64) error {
 	paid, calls := before.Wallet-b.Wallet, b.Calls-before.Calls
-	billed := int64(paid / runPrice)
+	billed := int64(paid / RunPrice)
 	switch {
-	case paid != b.Earned-before.Earned || paid != b.Used-before.Used || paid%runPrice != 0:
+	case paid != b.Earned-before.Earned || paid != b.Used-before.Used || paid%RunPrice != 0:
 		return fmt.Errorf("the wallet paid $%s, budgets $%s, and the provider earned $%s", paid, b.Used-before.Used, b.Earned-before.Earned)
 	case billed < told || billed > calls || calls > told+unsure:
 		return fmt.Errorf("callers were told of %d runs, the ledger has %d, and the provider saw %d", told, billed, calls)
@@ -93,7 +93,7 @@ func loadRuns(ctx context.Context, s *session) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	billed := fmt.Appendf(nil, `"ok":true,"final_state":"billed","status":200,"cost_usd":%s,`, runPrice)
+	billed := fmt.Appendf(nil, `"ok":true,"final_state":"billed","status":200,"cost_usd":%s,`, RunPrice)
 	result, err := s.load(ctx, func(w *worker, user int, n int64) error {
 		body, input := f.RunBody(n)
 		if err := w.post(RunPath, f.Users[user].APIKey.RawKey, body, fasthttp.StatusOK); err != nil {

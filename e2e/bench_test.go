@@ -1,11 +1,17 @@
 package e2e
 
 import (
+	"encoding/xml"
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
+
+	"caprun/bench/writeup"
 )
 
 var (
@@ -47,4 +53,44 @@ func TestBenchCountsLatencyFromTheIntendedTime(t *testing.T) {
 
 	require.Contains(t, fails(t, asOperator, append([]string{"bench", "state"}, target...)...), "wrong answer")
 	require.Contains(t, fails(t, nil, "bench", "histroy"), `did you mean "history"`)
+}
+
+func TestBenchWritesAReportAndReplacesOnlyThat(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	path := filepath.Join(dir, "my run.md")
+	read := func(path string) string {
+		text, err := os.ReadFile(path)
+		require.NoError(t, err)
+		return string(text)
+	}
+	report := func(scenario string) (page string) {
+		result := gjson.Get(succeeds(t, nil, append([]string{"bench", scenario, "--report", path}, briefly...)...), "results.0")
+		rate := writeup.Count(result.Get("per_second").Num)
+		var chart struct {
+			Texts []string `xml:"text"`
+		}
+		require.NoError(t, xml.Unmarshal([]byte(read(filepath.Join(dir, "my run-bench.svg"))), &chart))
+		require.Subset(t, chart.Texts, []string{scenario, rate})
+		page = read(path)
+		require.Contains(t, page, "| `"+scenario+"` | "+rate+" |")
+		return page
+	}
+	first := report("state")
+	for _, part := range []string{"5 users, 4 connections", "the disk syncs in", writeup.Machine(), "](my%20run-bench.svg)"} {
+		require.Contains(t, first, part)
+	}
+
+	require.NoError(t, os.WriteFile(path, []byte("Above.\n"+first+"Below.\n"), 0o600))
+	require.Regexp(t, `(?s)^Above\.\n# caprun benchmark\n\n<!-- bench:begin -->.*<!-- bench:end -->\nBelow\.\n$`, report("history"))
+	require.NotContains(t, read(path), "`state`")
+
+	require.NoError(t, os.WriteFile(path, []byte("No markers."), 0o600))
+	require.True(t, strings.HasPrefix(report("shared"), "No markers.\n\n<!-- bench:begin -->"))
+
+	const unclosed = "<!-- bench:begin -->\nMine.\n"
+	require.NoError(t, os.WriteFile(path, []byte(unclosed), 0o600))
+	require.Contains(t, fails(t, nil, "bench", "--report", path), "<!-- bench:end -->")
+	require.Equal(t, unclosed, read(path))
+	require.Contains(t, fails(t, nil, "bench", "--report", filepath.Join(dir, "absent", "run.md")), "no such file")
 }

@@ -4,64 +4,74 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"strconv"
-	"strings"
 
 	"caprun/bench"
+	"caprun/bench/writeup"
 )
 
-// compareFanout reads memory first, while neither server has freed any that it could use again.
-func (l *lab) compareFanout(ctx context.Context, table io.Writer) error {
-	ours, theirs := l.fixture.Broadcast(), l.fixture.Broadcast()
-	theirs.StreamURL, theirs.PublishURL = l.nginx.url+"/stream", l.nginx.url+"/publish"
-	nchan := l.nginx
-	nchan.name = "Nchan"
+// audience is one server's subscribers.
+type audience struct {
+	contestant
+	*bench.Broadcast
+	bytesEach int64
+}
+
+func (l *lab) compareFanout(ctx context.Context) error {
+	f := l.caprun.fixture
+	ours, theirs := &audience{contestant: l.caprun, Broadcast: f.Broadcast()}, &audience{contestant: l.nginx, Broadcast: f.Broadcast()}
+	theirs.name, theirs.StreamURL, theirs.PublishURL = "Nchan", l.nginx.url+"/stream", l.nginx.url+"/publish"
 	// The users' own actors and keys are no more a cost of a subscriber than nginx's map of keys is.
-	if err := l.fixture.InstallAll(ctx); err != nil {
+	if err := f.InstallAll(ctx); err != nil {
 		return err
 	}
-	var bytesEach, total [2]int64
-	samples := map[int][][]sample{}
+	groups, order := [][]*audience{{ours, theirs}}, "in interleaved runs"
+	if !canHold(2 * l.Subscribers) {
+		groups, order = [][]*audience{{ours}, {theirs}}, "on one server and then the other, since the limit on open files allowed no more"
+	}
 	windows := []int{1, l.Window}
-	for i, side := range []struct {
-		contestant
-		*bench.Broadcast
-	}{{l.caprun, ours}, {nchan, theirs}} {
-		// One side at a time, since this process could not hold the connections of both.
-		side.Memory = func() (int64, error) { return residentBytes(side.pid) }
-		var err error
-		bytesEach[i], err = side.Subscribe(ctx, l.Subscribers)
-		if err == nil {
-			total[i], err = side.Memory()
-		}
-		for _, window := range windows {
-			var taken []sample
-			for round := 0; round < l.Rounds && err == nil; round++ {
-				var s sample
-				s, err = l.broadcast(ctx, side.contestant, side.Broadcast, window)
-				fmt.Fprintf(os.Stderr, "fanout/%-2d round %d  %-8s %8.0f deliveries/s\n", window, round+1, side.name, s.perSecond)
-				taken = append(taken, s)
-			}
-			samples[window] = append(samples[window], taken)
-		}
-		if side.Close(); err != nil {
-			return fmt.Errorf("%s: %w", side.name, err)
+	samples := make([][]sample, len(windows))
+	for _, group := range groups {
+		if err := l.measureAudiences(ctx, group, windows, samples); err != nil {
+			return err
 		}
 	}
-	for _, window := range windows {
-		writeRows(table, fmt.Sprintf("fanout, %d in flight", window), []string{l.caprun.name, nchan.name}, samples[window])
+	for i, window := range windows {
+		l.results.addComparison(fanoutPath(window), fanoutGoals, samples[i])
 	}
-	l.notes = append(l.notes, fmt.Sprintf("Resident memory for each of %d idle subscribers: caprun %d bytes, Nchan %d; ratio %.2fx. In all: %d MiB and %d MiB.",
-		l.Subscribers, bytesEach[0], bytesEach[1], float64(bytesEach[1])/float64(bytesEach[0]), total[0]>>20, total[1]>>20))
+	l.results.peers.Notef("Fan-out counts deliveries to %s subscribers, %s.", writeup.Count(l.Subscribers), order)
+	l.results.peers.Notef("An idle subscriber costs caprun %s bytes, and Nchan %s.", writeup.Count(ours.bytesEach), writeup.Count(theirs.bytesEach))
 	return nil
 }
 
-func (l *lab) broadcast(ctx context.Context, server contestant, b *bench.Broadcast, window int) (sample, error) {
-	before, beforeErr := cpuTime(server.pid)
-	result, err := b.Measure(ctx, l.Duration, window)
-	after, afterErr := cpuTime(server.pid)
+func fanoutPath(window int) string { return fmt.Sprintf("fan-out, %d on the way", window) }
+
+// measureAudiences reads memory first, while no server has freed any that it could use again. It adds to each window's samples.
+func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows []int, samples [][]sample) (err error) {
+	for _, a := range group {
+		defer a.Close()
+		a.Memory = a.residentBytes
+		if a.bytesEach, err = a.Subscribe(ctx, l.Subscribers); err != nil {
+			return fmt.Errorf("%s: %w", a.name, err)
+		}
+	}
+	for i, window := range windows {
+		var entries []entry
+		for _, a := range group {
+			entries = append(entries, entry{name: a.name, measure: func(ctx context.Context) (sample, error) { return l.broadcast(ctx, a, window) }})
+		}
+		taken, err := l.interleave(ctx, fanoutPath(window), entries...)
+		if err != nil {
+			return err
+		}
+		samples[i] = append(samples[i], taken...)
+	}
+	return nil
+}
+
+func (l *lab) broadcast(ctx context.Context, a *audience, window int) (sample, error) {
+	before, beforeErr := cpuTime(a.pid)
+	result, err := a.Measure(ctx, l.Duration, window)
+	after, afterErr := cpuTime(a.pid)
 	if result.Wrong+result.Errors > 0 {
 		err = errors.Join(err, fmt.Errorf("%d events came out of order, and %d streams ended", result.Wrong, result.Errors))
 	}
@@ -69,14 +79,5 @@ func (l *lab) broadcast(ctx context.Context, server contestant, b *bench.Broadca
 	return sample{
 		perSecond: result.PerSecond, cpuMicros: float64(cpu.Microseconds()) / float64(result.Succeeded),
 		p99Ms: result.LatencyMs.P99, busy: cpu.Seconds() / result.Seconds,
-	}, errors.Join(err, beforeErr, afterErr, ctx.Err())
-}
-
-func residentBytes(pid int) (int64, error) {
-	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
-	if err != nil {
-		return 0, err
-	}
-	pages, err := strconv.ParseInt(strings.Fields(string(statm))[1], 10, 64)
-	return pages * int64(os.Getpagesize()), err
+	}, errors.Join(err, beforeErr, afterErr)
 }

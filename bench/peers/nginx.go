@@ -20,37 +20,41 @@ import (
 var nginxConfig string
 
 // startNginx runs it as one process, so that one pid accounts for all of its CPU and memory.
-func (l *lab) startNginx(ctx context.Context) (stop func(), err error) {
+func (l *lab) startNginx(ctx context.Context, withNchan bool) error {
+	f, module := l.caprun.fixture, ""
+	if withNchan {
+		module = l.Nchan
+	}
 	address, err := freeAddress()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var config bytes.Buffer
 	path := filepath.Join(l.dir, "nginx.conf")
 	err = template.Must(template.New("nginx").Parse(nginxConfig)).Execute(&config, struct {
 		Dir, Listen, Provider, App, Nchan string
 		Users                             []apiclient.Tenant
-	}{l.dir, address, strings.TrimPrefix(l.fixture.ProviderURL, "http://"), l.fixture.App, l.module, l.fixture.Users})
+	}{l.dir, address, strings.TrimPrefix(f.ProviderURL, "http://"), f.App, module, f.Users})
 	if err := errors.Join(err, os.WriteFile(path, config.Bytes(), 0o600)); err != nil {
-		return nil, err
+		return err
 	}
 	nginx := process.Command(pinned(l.ServerCore, "nginx", "-p", l.dir, "-e", "stderr", "-c", path)...)
 	nginx.Stderr = os.Stderr
 	if err := nginx.Start(); err != nil {
-		return nil, err
+		return err
 	}
-	stop = func() {
+	l.undo = append(l.undo, func() error {
 		_ = nginx.Process.Kill() // it has nothing to save, and Nchan does not exit cleanly without a master
 		_ = nginx.Wait()
-	}
-	l.nginx = contestant{"nginx", "http://" + address, nginx.Process.Pid}
+		return nil
+	})
+	l.nginx = contestant{"nginx", "http://" + address, nginx.Process.Pid, f}
 	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		if conn, err := net.Dial("tcp", address); err == nil {
-			return stop, conn.Close()
+			return conn.Close()
 		}
 	}
-	stop()
-	return nil, errors.New("nginx did not start")
+	return errors.New("nginx did not start")
 }
 
 func freeAddress() (string, error) {

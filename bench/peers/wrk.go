@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -18,30 +19,37 @@ import (
 //go:embed wrk.lua
 var wrkScript []byte
 
-// request is one line of wrk's input, and a part of the right answer to it.
-type request struct{ path, key, body, echo string }
-
-// sample is one run of wrk against one server.
-type sample struct {
-	perSecond, cpuMicros, p99Ms float64
-	// busy is the share of its core that the server used. Well below 1, the load side was the limit.
-	busy float64
+// underWrk enters the servers at their peak, in a closed loop.
+func (l *lab) underWrk(w workload, connections int, servers ...contestant) (entries []entry) {
+	for _, server := range servers {
+		entries = append(entries, entry{
+			name: server.name,
+			warmUp: func(ctx context.Context) error {
+				if err := checkAnswers(ctx, server, w.requests(server.fixture)); err != nil {
+					return err
+				}
+				_, err := l.runWrk(server, w, connections, time.Second)
+				return err
+			},
+			measure: func(context.Context) (sample, error) { return l.runWrk(server, w, connections, l.Duration) },
+		})
+	}
+	return entries
 }
 
-func (l *lab) runWrk(server contestant, requests []request, connections int, duration time.Duration) (sample, error) {
+func (l *lab) runWrk(server contestant, w workload, connections int, duration time.Duration) (sample, error) {
 	var lines strings.Builder
-	for _, r := range requests {
-		fmt.Fprintf(&lines, "%s\t%s\t%s\n", r.path, r.key, r.body)
+	for _, r := range w.requests(server.fixture) {
+		fmt.Fprintf(&lines, "%s\t%s\t%s\n", r.Path, r.Key, r.Body)
 	}
 	script, input := filepath.Join(l.dir, "wrk.lua"), filepath.Join(l.dir, "requests")
-	cpuBefore, err := cpuTime(server.pid)
-	if err := errors.Join(err, os.WriteFile(script, wrkScript, 0o600), os.WriteFile(input, []byte(lines.String()), 0o600)); err != nil {
+	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(input, []byte(lines.String()), 0o600)); err != nil {
 		return sample{}, err
 	}
-	output, err := process.Command(pinned(l.LoadCore, "wrk", "--threads", "1", "--connections", strconv.Itoa(connections),
-		"--duration", fmt.Sprintf("%.0fs", duration.Seconds()), "--timeout", "10s", "--script", script, server.url, "--", input)...).CombinedOutput()
+	output, used, err := runMetered(server.pid, process.Command(pinned(l.LoadCore, "wrk", "--threads", "1", "--connections", strconv.Itoa(connections),
+		"--duration", fmt.Sprintf("%.0fs", duration.Seconds()), "--timeout", "10s", "--script", script, server.url, "--", input)...))
 	if err != nil {
-		return sample{}, fmt.Errorf("wrk: %w: %s", err, output)
+		return sample{}, fmt.Errorf("wrk: %w", err)
 	}
 	var counted struct {
 		Requests  float64 `json:"requests"`
@@ -49,30 +57,15 @@ func (l *lab) runWrk(server contestant, requests []request, connections int, dur
 		P99Micros float64 `json:"p99_micros"`
 		Errors    int     `json:"errors"`
 	}
-	cpuAfter, err := cpuTime(server.pid)
-	if err := errors.Join(err, rawjson.Unmarshal(output[max(0, bytes.LastIndexByte(output, '{')):], &counted)); err != nil {
+	if err := rawjson.Unmarshal(output[max(0, bytes.LastIndexByte(output, '{')):], &counted); err != nil {
 		return sample{}, fmt.Errorf("%w: %s", err, output)
 	}
 	if counted.Errors > 0 || counted.Requests == 0 {
-		return sample{}, fmt.Errorf("%s failed %d requests:\n%s", server.name, counted.Errors, output)
+		return sample{}, fmt.Errorf("%d requests failed:\n%s", counted.Errors, output)
 	}
-	l.answered[server.name] += int64(counted.Requests)
-	cpuMicros := float64((cpuAfter - cpuBefore).Microseconds())
+	l.countRuns(server, w, int64(counted.Requests))
 	return sample{
-		perSecond: counted.Requests / counted.Micros * 1e6, cpuMicros: cpuMicros / counted.Requests,
-		p99Ms: counted.P99Micros / 1000, busy: cpuMicros / counted.Micros,
+		perSecond: counted.Requests / counted.Micros * 1e6, cpuMicros: float64(used.inAll.Microseconds()) / counted.Requests,
+		p99Ms: counted.P99Micros / 1000, busy: float64(used.underLoad.Microseconds()) / counted.Micros,
 	}, nil
-}
-
-// cpuTime is a process's user and system time, over all its threads.
-func cpuTime(pid int) (time.Duration, error) {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if err != nil {
-		return 0, err
-	}
-	const userField, tick = 11, 10 * time.Millisecond // counted from after the name; see proc(5)
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	user, userErr := strconv.Atoi(fields[userField])
-	system, systemErr := strconv.Atoi(fields[userField+1])
-	return time.Duration(user+system) * tick, errors.Join(userErr, systemErr)
 }

@@ -72,12 +72,20 @@ func (c *Cluster) URL(database string) string {
 // PID is the parent of all the server's processes.
 func (c *Cluster) PID() int { return c.server.Pid }
 
-// Program is the path of one of PostgreSQL's own, such as pgbench.
+// Program is the path of one of PostgreSQL's own.
 func (c *Cluster) Program(name string) string { return filepath.Join(c.programs, name) }
+
+// Client is a command, such as pgbench, that finds the database in its environment, where others cannot read the password.
+func (c *Cluster) Client(database string, command ...string) *exec.Cmd {
+	client := process.Command(command...)
+	client.Env = append(slices.DeleteFunc(client.Env, func(v string) bool { return strings.HasPrefix(v, "PG") }),
+		"PGHOST=127.0.0.1", "PGPORT="+strconv.Itoa(c.port), "PGUSER=postgres", "PGPASSWORD="+c.password, "PGDATABASE="+database)
+	return client
+}
 
 // Query runs SQL with psql, and returns a line for each row, with | between the columns.
 func (c *Cluster) Query(database, sql string) (string, error) {
-	psql := process.Command(c.Program("psql"), "--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--set=ON_ERROR_STOP=1", c.URL(database))
+	psql := c.Client(database, c.Program("psql"), "--no-psqlrc", "--quiet", "--no-align", "--tuples-only", "--set=ON_ERROR_STOP=1")
 	var problems bytes.Buffer
 	psql.Stdin, psql.Stderr = strings.NewReader(sql), &problems
 	rows, err := psql.Output()

@@ -44,3 +44,9 @@ func unprivileged() (*syscall.Credential, error) {
 	gid, gidErr := strconv.ParseUint(account.Gid, 10, 32)
 	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, errors.Join(uidErr, gidErr)
 }
+
+// Installed says whether Start would find the programs.
+func Installed() bool {
+	_, err := findPrograms()
+	return err == nil
+}

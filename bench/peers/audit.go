@@ -1,0 +1,42 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"caprun/bench"
+)
+
+// audited funds the servers' users, and checks after the work that each wallet, its budgets and the earnings agree.
+func (l *lab) audited(ctx context.Context, servers []contestant, work func() error) (err error) {
+	before := make([]bench.Books, len(servers))
+	for i, server := range servers {
+		if err := server.fixture.Fund(ctx); err != nil {
+			return err
+		}
+		if before[i], err = server.fixture.Books(ctx); err != nil {
+			return err
+		}
+	}
+	if err := work(); err != nil {
+		return err
+	}
+	for i, server := range servers {
+		after, err := server.fixture.Books(ctx)
+		if err == nil {
+			// The provider has served others too, and wrk leaves its last requests unanswered.
+			err = after.Check(before[i], l.runsAnswered[server.name], after.Calls)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", server.name, err)
+		}
+	}
+	return nil
+}
+
+// countRuns notes how many successes a server has given, if they were paid for.
+func (l *lab) countRuns(server contestant, w workload, succeeded int64) {
+	if w.name == paidRuns.name {
+		l.runsAnswered[server.name] += succeeded
+	}
+}

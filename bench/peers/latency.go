@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"caprun/bench"
+	"caprun/bench/writeup"
+)
+
+// leadIn opens an open loop's connections before anything is measured.
+const leadIn = 500 * time.Millisecond
+
+// compareLatency offers each server half of its own peak.
+func (l *lab) compareLatency(ctx context.Context) error {
+	table := writeup.Table{
+		Caption: "At half of each server's own peak, in an open loop. Latency counts from when a request was due, so it includes how late the generator sent it.",
+		Header:  []string{"Path", "Server", "Half of its peak", "Answered, a second", "p50 in ms", "p99 in ms", "Sent late, p99 in ms"},
+	}
+	defer func() { l.results.more = append(l.results.more, table) }()
+	servers := []contestant{l.caprun, l.nginx}
+	return l.audited(ctx, servers[:1], func() error {
+		for _, w := range mainWorkloads {
+			half := func(server string) float64 { return l.results.peaks[measured{w.name, server}] / 2 }
+			if half(l.caprun.name) == 0 { // its path was left out
+				if err := l.compare(ctx, w.name, nil, l.underWrk(w, l.Connections, servers...)...); err != nil {
+					return err
+				}
+			}
+			samples, err := l.interleave(ctx, w.name+", at half", l.atRate(w, l.caprun, half(l.caprun.name)), l.atRate(w, l.nginx, half(l.nginx.name)))
+			if err != nil {
+				return err
+			}
+			for _, s := range samples {
+				table.Add(w.name, s.server, writeup.Count(half(s.server)), writeup.Count(s.perSecond), writeup.Figure(s.p50Ms), writeup.Figure(s.p99Ms), writeup.Figure(s.lateMs))
+			}
+		}
+		return nil
+	})
+}
+
+func (l *lab) atRate(w workload, server contestant, rate float64) entry {
+	return entry{
+		name:   server.name,
+		warmUp: func(ctx context.Context) error { return checkAnswers(ctx, server, w.requests(server.fixture)) },
+		measure: func(ctx context.Context) (sample, error) {
+			phases, err := l.offer(ctx, server, w, manyConnections, bench.Phase{Rate: rate, Duration: leadIn}, bench.Phase{Rate: rate, Duration: l.Duration})
+			if err != nil {
+				return sample{}, err
+			}
+			got := phases[1]
+			_, err = awaitQuiet(server.pid)
+			return sample{perSecond: got.PerSecond, p50Ms: got.LatencyMs.P50, p99Ms: got.LatencyMs.P99, lateMs: got.LateP99Ms}, errors.Join(err, allSucceeded(got))
+		},
+	}
+}
+
+func (l *lab) offer(ctx context.Context, server contestant, w workload, connections int, phases ...bench.Phase) ([]bench.PhaseResult, error) {
+	loop := bench.OpenLoop{URL: server.url, Requests: w.requests(server.fixture), MaxConnections: connections, Memory: server.residentBytes}
+	results, err := loop.Run(ctx, phases...)
+	for _, result := range results {
+		l.countRuns(server, w, result.Succeeded)
+	}
+	return results, err
+}
+
+func allSucceeded(r bench.PhaseResult) error {
+	if r.Succeeded == 0 || r.Shed+r.RateLimited+r.Wrong+r.Errors > 0 {
+		return fmt.Errorf("%d requests succeeded, %d got 503, %d got 429, %d were answered wrongly and %d failed %v", r.Succeeded, r.Shed, r.RateLimited, r.Wrong, r.Errors, r.ErrorKinds)
+	}
+	return nil
+}

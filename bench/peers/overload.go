@@ -1,0 +1,111 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"caprun/bench"
+	"caprun/bench/writeup"
+)
+
+const (
+	// appPlaces is what one app may have in flight on the server with a slow provider: a quarter of --max-in-flight.
+	appPlaces     = 256
+	providerDelay = 100 * time.Millisecond
+	// floodConnections is twice what an app may have in flight by default, so the generator can pass that limit.
+	floodConnections = 8192
+)
+
+// overloadPhases are loads as multiples of capacity. The backlog of the flood is worked off in the phase after it.
+var overloadPhases = []struct {
+	name string
+	load float64
+}{{"half", 0.5}, {"three times", 3}, {"back to half", 0.5}, {"still half", 0.5}}
+
+// measureOverload floods two servers with paid runs: one that waits for its provider, and one that runs out of CPU.
+func (l *lab) measureOverload(ctx context.Context) error {
+	if !canHold(floodConnections + 4*appPlaces) {
+		return errors.New("the limit on open files is too low; see ulimit -n")
+	}
+	slowURL, err := l.startSlowProvider()
+	if err != nil {
+		return err
+	}
+	waiting, err := l.startCaprun(ctx, variant{
+		name: "slow provider", binary: l.Binary, cores: l.ServerCore, providerURL: slowURL, env: []string{fmt.Sprint("CAPRUN_MAX_IN_FLIGHT=", 4*appPlaces)},
+	})
+	if err != nil {
+		return err
+	}
+	working := l.caprun
+	working.name = "CPU"
+	table := writeup.Table{
+		Caption: fmt.Sprintf("Paid runs at multiples of capacity, in an open loop, for %v each. The slow provider takes %v, and has %d places in flight.", l.Duration, providerDelay, appPlaces),
+		Header:  []string{"Limited by", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB"},
+	}
+	for _, server := range []contestant{waiting, working} {
+		if failure := l.audited(ctx, []contestant{server}, func() error { return l.overload(ctx, server, &table) }); failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", server.name, failure))
+		}
+	}
+	if err == nil {
+		table.Notef("Every 503 had Retry-After, both servers recovered, and their books balance.")
+	}
+	l.results.more = append(l.results.more, table)
+	return err
+}
+
+func (l *lab) overload(ctx context.Context, server contestant, table *writeup.Table) error {
+	// Only the middle phase is free of starting and stopping.
+	closed, err := l.offer(ctx, server, paidRuns, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: providerDelay})
+	if err != nil {
+		return err
+	}
+	capacity := closed[1]
+	if capacity.Succeeded == 0 {
+		return allSucceeded(capacity)
+	}
+	addPhase(table, server.name, "capacity", "", capacity)
+	var phases []bench.Phase
+	for _, phase := range overloadPhases {
+		phases = append(phases, bench.Phase{Rate: phase.load * capacity.PerSecond, Duration: l.Duration})
+	}
+	results, err := l.offer(ctx, server, paidRuns, floodConnections, phases...)
+	if err != nil {
+		return err
+	}
+	for i, result := range results {
+		addPhase(table, server.name, overloadPhases[i].name, writeup.Count(phases[i].Rate), result)
+	}
+	return judgeOverload(results, phases[len(phases)-1].Rate)
+}
+
+func addPhase(table *writeup.Table, server, name, due string, r bench.PhaseResult) {
+	table.Add(server, name, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.RateLimited+r.Wrong),
+		writeup.Figure(r.LatencyMs.P99), writeup.Count(r.Connections), writeup.Count(r.PeakResident>>20))
+	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
+		table.Notef("%s, %s: %d times %s.", server, name, r.ErrorKinds[kind], kind)
+	}
+}
+
+// judgeOverload holds the last phase against the first, which had the same rate.
+func judgeOverload(phases []bench.PhaseResult, rate float64) error {
+	for _, phase := range phases {
+		if phase.WithoutRetryAfter+phase.Wrong > 0 {
+			return fmt.Errorf("%d of %d 503s had no Retry-After, and %d answers were wrong", phase.WithoutRetryAfter, phase.Shed, phase.Wrong)
+		}
+	}
+	before, after := phases[0], phases[len(phases)-1]
+	if err := allSucceeded(after); err != nil {
+		return fmt.Errorf("it did not recover: %w", err)
+	}
+	if after.PerSecond < 0.9*rate || after.LatencyMs.P50 > 2*before.LatencyMs.P99 {
+		return fmt.Errorf("it did not recover: %.0f of %.0f a second succeeded, with a median of %.1f ms where p99 had been %.1f ms",
+			after.PerSecond, rate, after.LatencyMs.P50, before.LatencyMs.P99)
+	}
+	return nil
+}

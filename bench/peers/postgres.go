@@ -1,0 +1,50 @@
+package main
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"strings"
+
+	"caprun/bench"
+	"caprun/bench/postgres"
+)
+
+const database = "postgres"
+
+//go:embed books.sql
+var booksSchema string
+
+// comparePostgres holds a whole paid run against PostgreSQL doing only its hold and its settlement.
+func (l *lab) comparePostgres(ctx context.Context) error {
+	cluster, err := postgres.Start(postgres.Options{Launcher: pinned(l.ServerCore), Settings: []string{
+		"fsync=on", "synchronous_commit=on", "shared_buffers=256MB", fmt.Sprint("max_connections=", l.Connections+10),
+	}})
+	if err != nil {
+		return err
+	}
+	l.undo = append(l.undo, cluster.Stop)
+	const funds int64 = 1e12
+	version, err := cluster.Query(database, fmt.Sprintf("\\set users %d\n\\set funds %d\n%s\nshow server_version;", l.Users, funds, booksSchema))
+	if err != nil {
+		return err
+	}
+	load := &pgbench{lab: l, cluster: cluster}
+	theirs := entry{name: "PostgreSQL", warmUp: load.warmUp, measure: func(context.Context) (sample, error) { return load.measure(l.Duration) }}
+	err = l.audited(ctx, []contestant{l.caprun}, func() error {
+		return l.compare(ctx, "hold and settle", nil, append(l.underWrk(paidRuns, l.Connections, l.caprun), theirs)...)
+	})
+	if err != nil {
+		return err
+	}
+	spent := load.finished * int64(bench.RunPrice)
+	accounts, err := cluster.Query(database, "select paid, used, earned, in_ledger, billed, held from accounts")
+	if err != nil {
+		return err
+	}
+	if wanted := strings.Repeat(fmt.Sprint(spent, "|"), 5) + "0"; accounts != wanted {
+		return fmt.Errorf("after %d runs PostgreSQL's accounts are %s, and should be %s", load.finished, accounts, wanted)
+	}
+	l.results.peers.Notef("PostgreSQL %s does only the hold and the settlement, and caprun the whole paid run. The books of both balance.", strings.Fields(version)[0])
+	return nil
+}
