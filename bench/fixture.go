@@ -108,6 +108,10 @@ func (f *Fixture) restart() (time.Duration, error) {
 	if err := f.Server.Stop(); err != nil {
 		return 0, err
 	}
+	return f.timeStart()
+}
+
+func (f *Fixture) timeStart() (time.Duration, error) {
 	stopped := time.Now()
 	err := f.startServer()
 	return time.Since(stopped), err

@@ -18,14 +18,12 @@ type operation func(w *worker, user int, n int64) error
 
 // load warms every user up, then runs the operation on every connection for the duration.
 func (s *session) load(ctx context.Context, do operation) (Result, error) {
-	workers, run := make([]*worker, s.options.Connections), ids.Random("")
-	for i := range workers {
-		workers[i] = newWorker(s.fixture.Admin.URL, run, s.options.Timeout)
-		defer workers[i].client.CloseIdleConnections()
-	}
-	warmedUp, err := s.warmUp(ctx, workers, do)
+	workers, hangUp := s.connect()
+	defer hangUp()
+	// Each user's install and first snapshot are not what a scenario measures.
+	warmedUp, err := s.repeat(ctx, workers, int64(len(s.fixture.Users)), do)
 	if err != nil {
-		return Result{}, err
+		return Result{}, fmt.Errorf("the warm-up failed with %w; can the server reach the provider at %s? See --provider-url", err, s.fixture.ProviderURL)
 	}
 
 	counts, users := newTally(), int64(len(s.fixture.Users))
@@ -51,17 +49,29 @@ func (s *session) load(ctx context.Context, do operation) (Result, error) {
 	return result, nil
 }
 
-// warmUp makes each user's install and first snapshot, which are not what a scenario measures.
-func (s *session) warmUp(ctx context.Context, workers []*worker, do operation) (succeeded int64, err error) {
+func (s *session) connect() (workers []*worker, hangUp func()) {
+	run := ids.Random("")
+	for range s.options.Connections {
+		workers = append(workers, newWorker(s.fixture.Admin.URL, run, s.options.Timeout))
+	}
+	return workers, func() {
+		for _, w := range workers {
+			w.client.CloseIdleConnections()
+		}
+	}
+}
+
+// repeat does an operation so many times, as each user in turn.
+func (s *session) repeat(ctx context.Context, workers []*worker, times int64, do operation) (succeeded int64, err error) {
 	var next, done atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	for _, w := range workers {
 		group.Go(func() error {
-			for n := next.Add(1) - 1; n < int64(len(s.fixture.Users)) && ctx.Err() == nil; n = next.Add(1) - 1 {
-				if err := do(w, int(n), n); err == nil {
+			for n := next.Add(1) - 1; n < times && ctx.Err() == nil; n = next.Add(1) - 1 {
+				if err := do(w, int(n)%len(s.fixture.Users), n); err == nil {
 					done.Add(1)
 				} else if !errors.Is(err, errRateLimited) {
-					return fmt.Errorf("the warm-up failed with %w; can the server reach the provider at %s? See --provider-url", err, s.fixture.ProviderURL)
+					return err
 				}
 			}
 			return nil

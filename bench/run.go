@@ -84,6 +84,20 @@ func (b Books) Check(before Books, told, unsure int64) error {
 	return nil
 }
 
+func (f *Fixture) paidRun() operation {
+	billed := fmt.Appendf(nil, `"ok":true,"final_state":"billed","status":200,"cost_usd":%s,`, RunPrice)
+	return func(w *worker, user int, n int64) error {
+		body, input := f.RunBody(n)
+		if err := w.post(RunPath, f.Users[user].APIKey.RawKey, body, fasthttp.StatusOK); err != nil {
+			return err
+		}
+		if answer := w.response.Body(); !bytes.Contains(answer, billed) {
+			return errors.New("a run was not billed")
+		}
+		return w.expectEcho(f.Users[user].ID, input)
+	}
+}
+
 func loadRuns(ctx context.Context, s *session) (Result, error) {
 	f := s.fixture
 	if err := f.Fund(ctx); err != nil {
@@ -93,17 +107,7 @@ func loadRuns(ctx context.Context, s *session) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	billed := fmt.Appendf(nil, `"ok":true,"final_state":"billed","status":200,"cost_usd":%s,`, RunPrice)
-	result, err := s.load(ctx, func(w *worker, user int, n int64) error {
-		body, input := f.RunBody(n)
-		if err := w.post(RunPath, f.Users[user].APIKey.RawKey, body, fasthttp.StatusOK); err != nil {
-			return err
-		}
-		if answer := w.response.Body(); !bytes.Contains(answer, billed) {
-			return errors.New("a run was not billed")
-		}
-		return w.expectEcho(f.Users[user].ID, input)
-	})
+	result, err := s.load(ctx, f.paidRun())
 	if err != nil {
 		return result, err
 	}

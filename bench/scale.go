@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
-	"regexp"
-	"strconv"
 	"time"
 
 	"caprun/edge/apiclient"
@@ -19,44 +16,20 @@ type ScaleOptions struct {
 	Binary   string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users    int           `default:"100000" help:"End users to store. A tenth of them are active."`
 	Interval time.Duration `default:"30s" help:"How often each active user's snapshot is polled, in the last step."`
-}
-
-// gauge reads a server's figures. It keeps the first error, so that a report reads straight through.
-type gauge struct {
-	*Fixture
-	profiles apiclient.Client
-	err      error
-}
-
-func (g *gauge) find(ctx context.Context, from apiclient.Client, path, pattern string) (sum float64) {
-	var text []byte
-	err := from.Do(ctx, http.MethodGet, path, nil, &text)
-	for _, match := range regexp.MustCompile(`(?m)^`+pattern+` (\S+)$`).FindAllSubmatch(text, -1) {
-		value, parseErr := strconv.ParseFloat(string(match[1]), 64)
-		sum, err = sum+value, errors.Join(err, parseErr)
-	}
-	g.err = errors.Join(g.err, err)
-	return sum
-}
-
-func (g *gauge) metric(ctx context.Context, series string) float64 {
-	return g.find(ctx, g.Admin, "/metrics", regexp.QuoteMeta(series)+`\S*`)
-}
-
-// liveHeap leaves out the store's memory, which has a fixed limit. It collects twice, since pools outlast one collection.
-func (g *gauge) liveHeap(ctx context.Context) float64 {
-	g.find(ctx, g.profiles, "/debug/pprof/heap?gc=1&debug=1", "# HeapAlloc =")
-	return g.find(ctx, g.profiles, "/debug/pprof/heap?gc=1&debug=1", "# HeapAlloc =") - g.metric(ctx, "caprun_store_memory_bytes")
-}
-
-func (g *gauge) residentMiB(ctx context.Context) float64 {
-	return g.metric(ctx, "process_resident_memory_bytes") / (1 << 20)
+	Runs     int64         `default:"300000" help:"Paid runs to finish before start-up is timed again; 0 skips that step."`
+	SkipIdle bool          `help:"Do not wait, for about two minutes, for the actors of idle users to go."`
 }
 
 // Scale reports start-up time, memory, throughput and the punctuality of polls.
 func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
-	if o.Users < 10 || o.Interval < time.Second {
-		return errors.New("--users must be at least 10, and --interval at least 1s")
+	if o.Users < 10 || o.Interval < time.Second || o.Runs < 0 {
+		return errors.New("--users must be at least 10, --interval at least 1s, and --runs at least 0")
+	}
+	options := Options{Binary: o.Binary, Users: o.Users, Tier: "caprun-bench", Connections: 64, Duration: 3 * time.Second, Timeout: time.Minute}
+	if o.Runs > 0 {
+		if err := measureStartUps(ctx, options, o.Runs, out); err != nil {
+			return err
+		}
 	}
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	if err == nil {
@@ -65,8 +38,7 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	options := Options{Binary: o.Binary, Users: o.Users, Tier: "caprun-bench", Connections: 64, Duration: 3 * time.Second, Timeout: time.Minute}
-	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + free.Addr().String()}})
+	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + free.Addr().String(), fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}})
 	if err != nil {
 		return err
 	}
@@ -78,6 +50,9 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 	}
 	f.Users = active
 	s := &session{options: options, fixture: f, progress: io.Discard}
+	if err := g.measureUsersWithoutSnapshots(ctx, s, !o.SkipIdle, out); err != nil {
+		return err
+	}
 	if err := g.measureReads(ctx, s, out); err != nil {
 		return err
 	}
@@ -102,7 +77,8 @@ func (g *gauge) measureReads(ctx context.Context, s *session, out io.Writer) err
 	}
 	fmt.Fprintf(out, "%.0f active users: %.0f cached reads a second, p99 %.1f ms, %d failed; %.0f MiB resident\n",
 		active, float64(result.Succeeded)/result.Seconds, result.LatencyMs.P99, result.Errors+result.Wrong, g.residentMiB(ctx))
-	fmt.Fprintf(out, "live heap for each, with its snapshot: %.0f bytes\n", (g.liveHeap(ctx)-idle)/active)
+	fmt.Fprintf(out, "live heap for each active user, with one snapshot: %s, of which caprun counts %.0f as the snapshot\n",
+		g.liveHeap(ctx).growthEach(idle, len(g.Users)), g.metric(ctx, "caprun_snapshot_bytes")/active)
 	return nil
 }
 
@@ -117,9 +93,8 @@ func (g *gauge) measurePolls(ctx context.Context, s *session, interval time.Dura
 		return err
 	}
 	polled, missed, quiet := g.metric(ctx, "caprun_polls_total"), g.metric(ctx, misses), interval*5/4
-	select {
-	case <-ctx.Done():
-	case <-time.After(quiet):
+	if err := pause(ctx, quiet); err != nil {
+		return err
 	}
 	polled = g.metric(ctx, "caprun_polls_total") - polled
 	_, err := StateRead.load(ctx, s)

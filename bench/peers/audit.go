@@ -9,6 +9,7 @@ import (
 
 // audited funds the servers' users, and checks after the work that each wallet, its budgets and the earnings agree.
 func (l *lab) audited(ctx context.Context, servers []contestant, work func() error) (err error) {
+	clear(l.runsAnswered)
 	before := make([]bench.Books, len(servers))
 	for i, server := range servers {
 		if err := server.fixture.Fund(ctx); err != nil {

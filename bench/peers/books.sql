@@ -10,12 +10,14 @@ insert into earnings values (1, 0);
 insert into budgets select n, :funds, 0, 0 from generate_series(1, :users) n;
 
 -- As functions, each transaction is one round trip. The rows that all runs share are locked last, and so for the least time.
+-- The advisory lock queues the waiters. On the wallet's row lock alone, every commit wakes many of them in vain.
 create function hold(buyer int, amount bigint) returns bigint language plpgsql as $$
 declare run bigint;
 begin
   update budgets set held = held + amount where user_id = buyer and used + held + amount <= cap;
   if not found then raise 'the budget is spent'; end if;
   insert into runs (user_id, price, state, started) values (buyer, amount, 'held', now()) returning id into run;
+  perform pg_advisory_xact_lock(1);
   update wallets set held = held + amount where id = 1 and held + amount <= balance;
   if not found then raise 'the wallet is empty'; end if;
   return run;
@@ -27,6 +29,7 @@ begin
   update runs set state = 'billed' where id = run and state = 'held' returning user_id, price into strict buyer, cost;
   update budgets set held = held - cost, used = used + cost where user_id = buyer;
   insert into ledger (run_id, user_id, amount, at) values (run, buyer, cost, now());
+  perform pg_advisory_xact_lock(1);
   update wallets set held = held - cost, balance = balance - cost where id = 1;
   update earnings set earned = earned + cost where app_id = 1;
 end $$;

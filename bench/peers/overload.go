@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"caprun/bench"
@@ -26,7 +27,7 @@ var overloadPhases = []struct {
 	load float64
 }{{"half", 0.5}, {"three times", 3}, {"back to half", 0.5}, {"still half", 0.5}}
 
-// measureOverload floods two servers with paid runs: one that waits for its provider, and one that runs out of CPU.
+// measureOverload floods a server that waits for its provider, and one that runs out of CPU.
 func (l *lab) measureOverload(ctx context.Context) error {
 	if !canHold(floodConnections + 4*appPlaces) {
 		return errors.New("the limit on open files is too low; see ulimit -n")
@@ -44,24 +45,29 @@ func (l *lab) measureOverload(ctx context.Context) error {
 	working := l.caprun
 	working.name = "CPU"
 	table := writeup.Table{
-		Caption: fmt.Sprintf("Paid runs at multiples of capacity, in an open loop, for %v each. The slow provider takes %v, and has %d places in flight.", l.Duration, providerDelay, appPlaces),
-		Header:  []string{"Limited by", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB"},
+		Caption: fmt.Sprintf("Overload: multiples of capacity in an open loop, for %v each. The slow provider takes %v, and has %d places in flight.", l.Duration, providerDelay, appPlaces),
+		Header:  []string{"Path, and its limit", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB"},
 	}
-	for _, server := range []contestant{waiting, working} {
-		if failure := l.audited(ctx, []contestant{server}, func() error { return l.overload(ctx, server, &table) }); failure != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", server.name, failure))
+	for _, flood := range []struct {
+		server contestant
+		load   workload
+	}{{waiting, historyReads}, {waiting, paidRuns}, {working, paidRuns}} {
+		name := flood.load.name + ", " + flood.server.name
+		failure := l.audited(ctx, []contestant{flood.server}, func() error { return l.overload(ctx, name, flood.server, flood.load, &table) })
+		if failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", name, failure))
 		}
 	}
 	if err == nil {
-		table.Notef("Every 503 had Retry-After, both servers recovered, and their books balance.")
+		table.Notef("Every 503 had Retry-After, the server recovered each time, and the books balance.")
 	}
 	l.results.more = append(l.results.more, table)
 	return err
 }
 
-func (l *lab) overload(ctx context.Context, server contestant, table *writeup.Table) error {
+func (l *lab) overload(ctx context.Context, name string, server contestant, w workload, table *writeup.Table) error {
 	// Only the middle phase is free of starting and stopping.
-	closed, err := l.offer(ctx, server, paidRuns, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: providerDelay})
+	closed, err := l.offer(ctx, server, w, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: providerDelay})
 	if err != nil {
 		return err
 	}
@@ -69,26 +75,29 @@ func (l *lab) overload(ctx context.Context, server contestant, table *writeup.Ta
 	if capacity.Succeeded == 0 {
 		return allSucceeded(capacity)
 	}
-	addPhase(table, server.name, "capacity", "", capacity)
+	addPhase(table, name, "capacity", "", capacity)
 	var phases []bench.Phase
 	for _, phase := range overloadPhases {
 		phases = append(phases, bench.Phase{Rate: phase.load * capacity.PerSecond, Duration: l.Duration})
 	}
-	results, err := l.offer(ctx, server, paidRuns, floodConnections, phases...)
+	results, err := l.offer(ctx, server, w, floodConnections, phases...)
 	if err != nil {
 		return err
 	}
 	for i, result := range results {
-		addPhase(table, server.name, overloadPhases[i].name, writeup.Count(phases[i].Rate), result)
+		addPhase(table, name, overloadPhases[i].name, writeup.Count(phases[i].Rate), result)
+		if result.Offered < 0.95*phases[i].Rate {
+			table.Notef("%s, %s: the generator could send only %s of capacity.", name, overloadPhases[i].name, times(result.Offered/capacity.PerSecond))
+		}
 	}
 	return judgeOverload(results, phases[len(phases)-1].Rate)
 }
 
-func addPhase(table *writeup.Table, server, name, due string, r bench.PhaseResult) {
-	table.Add(server, name, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.RateLimited+r.Wrong),
+func addPhase(table *writeup.Table, path, load, due string, r bench.PhaseResult) {
+	table.Add(path, load, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.RateLimited+r.Wrong),
 		writeup.Figure(r.LatencyMs.P99), writeup.Count(r.Connections), writeup.Count(r.PeakResident>>20))
 	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
-		table.Notef("%s, %s: %d times %s.", server, name, r.ErrorKinds[kind], kind)
+		table.Notef("%s, %s: %d times %s.", path, load, r.ErrorKinds[kind], strings.TrimSpace(kind))
 	}
 }
 

@@ -1,0 +1,44 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"regexp"
+	"strconv"
+
+	"caprun/edge/apiclient"
+)
+
+// gauge reads a server's figures. It keeps its errors, so that a report reads straight through.
+type gauge struct {
+	*Fixture
+	profiles apiclient.Client
+	err      error
+}
+
+// metric sums the series that begin so.
+func (g *gauge) metric(ctx context.Context, series string) (sum float64) {
+	var text []byte
+	err := g.Admin.Do(ctx, http.MethodGet, "/metrics", nil, &text)
+	for _, match := range regexp.MustCompile(`(?m)^`+regexp.QuoteMeta(series)+`\S* (\S+)$`).FindAllSubmatch(text, -1) {
+		value, parseErr := strconv.ParseFloat(string(match[1]), 64)
+		sum, err = sum+value, errors.Join(err, parseErr)
+	}
+	g.err = errors.Join(g.err, err)
+	return sum
+}
+
+// liveHeap collects twice, since pools outlast one collection.
+func (g *gauge) liveHeap(ctx context.Context) estimate {
+	const path = "/debug/pprof/heap?gc=1&debug=1"
+	var profile []byte
+	err := errors.Join(g.profiles.Do(ctx, http.MethodGet, "/debug/pprof/heap?gc=1", nil, nil), g.profiles.Do(ctx, http.MethodGet, path, nil, &profile))
+	heap, parseErr := heapOutsideStore(string(profile))
+	g.err = errors.Join(g.err, err, parseErr)
+	return heap
+}
+
+func (g *gauge) residentMiB(ctx context.Context) float64 {
+	return g.metric(ctx, "process_resident_memory_bytes") / (1 << 20)
+}
