@@ -3,6 +3,7 @@ package bench
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -11,18 +12,13 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-const (
-	openLoopTimeout = 30 * time.Second
-	memoryInterval  = 50 * time.Millisecond
-)
-
-// Request is a POST, and a part of the right answer to it.
-type Request struct{ Path, Key, Body, Echo string }
+const memoryInterval = 50 * time.Millisecond
 
 // OpenLoop sends each request when it is due, on a new connection if all are busy. So a slow server does not slow
 // the load, until MaxConnections are waiting for answers.
 type OpenLoop struct {
-	URL            string
+	// Address is the HOST:PORT of a server of plain HTTP.
+	Address        string
 	Requests       []Request
 	MaxConnections int
 	// Memory reads the server's resident bytes.
@@ -53,13 +49,14 @@ type phaseCounts struct {
 }
 
 type dueRequest struct {
-	*Request
+	*encoded
 	due time.Time
 }
 
 // openRun is the state of one Run.
 type openRun struct {
 	OpenLoop
+	encoded           []encoded
 	work              chan dueRequest
 	current           atomic.Pointer[phaseCounts]
 	sending           sync.WaitGroup
@@ -69,6 +66,9 @@ type openRun struct {
 // Run goes from one phase to the next with no pause, so a backlog carries over. The last waits for every answer.
 func (o OpenLoop) Run(ctx context.Context, phases ...Phase) (results []PhaseResult, err error) {
 	r := &openRun{OpenLoop: o, work: make(chan dueRequest)}
+	for _, request := range o.Requests {
+		r.encoded = append(r.encoded, request.encode(o.Address))
+	}
 	results, counts := make([]PhaseResult, len(phases)), make([]phaseCounts, len(phases))
 	for i := range counts {
 		counts[i].answers, counts[i].lateness = newTally(), newTally()
@@ -106,7 +106,7 @@ func (r *openRun) offer(ctx context.Context, phase Phase) (result PhaseResult, e
 			due = start.Add(time.Duration(float64(r.sent-sentBefore) / phase.Rate * float64(time.Second)))
 		}
 		time.Sleep(due.Sub(now))
-		r.dispatch(dueRequest{&r.Requests[r.sent%len(r.Requests)], due})
+		r.dispatch(dueRequest{&r.encoded[r.sent%len(r.encoded)], due})
 		r.sent++
 	}
 	result.Offered, result.Connections = float64(r.sent-sentBefore)/time.Since(start).Seconds(), r.connections
@@ -127,22 +127,30 @@ func (r *openRun) dispatch(request dueRequest) {
 }
 
 func (r *openRun) send() {
-	w := newWorker(r.URL, "", openLoopTimeout)
-	defer w.client.CloseIdleConnections()
+	w := &wire{address: r.Address}
+	defer w.close()
 	for request := range r.work {
-		r.current.Load().lateness.add(nil, time.Since(request.due))
-		err := w.post(request.Path, request.Key, request.Body, fasthttp.StatusOK)
-		counts := r.current.Load()
-		if err != nil && w.response.StatusCode() == fasthttp.StatusServiceUnavailable {
-			counts.shed.Add(1)
-			if _, err := strconv.ParseUint(string(w.response.Header.Peek(fasthttp.HeaderRetryAfter)), 10, 32); err != nil {
-				counts.withoutRetryAfter.Add(1)
-			}
-			continue
-		}
-		if w.expected = append(w.expected[:0], request.Echo...); err == nil && !bytes.Contains(w.response.Body(), w.expected) {
-			err = errWrongAnswer
-		}
-		counts.answers.add(err, time.Since(request.due))
+		now := time.Now()
+		r.current.Load().lateness.add(nil, now.Sub(request.due))
+		err := w.exchange(request.text, now)
+		r.current.Load().add(request, &w.response, err)
 	}
+}
+
+func (c *phaseCounts) add(request dueRequest, response *fasthttp.Response, err error) {
+	switch status := response.StatusCode(); {
+	case err != nil:
+		err = withoutAddresses(err)
+	case status == fasthttp.StatusServiceUnavailable:
+		c.shed.Add(1)
+		if _, err := strconv.ParseUint(string(response.Header.Peek(fasthttp.HeaderRetryAfter)), 10, 32); err != nil {
+			c.withoutRetryAfter.Add(1)
+		}
+		return
+	case status != fasthttp.StatusOK:
+		err = fmt.Errorf("HTTP %d", status)
+	case !bytes.Contains(response.Body(), request.echo):
+		err = errWrongAnswer
+	}
+	c.answers.add(err, time.Since(request.due))
 }

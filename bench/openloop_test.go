@@ -30,7 +30,7 @@ func TestOpenLoopSortsEveryAnswer(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	loop := OpenLoop{URL: server.URL, MaxConnections: 3, Memory: func() (int64, error) { return 42, nil }}
+	loop := OpenLoop{Address: server.Listener.Addr().String(), MaxConnections: 3, Memory: func() (int64, error) { return 42, nil }}
 	for _, path := range []string{"/bare", "/polite", "/wrong", "/right"} {
 		loop.Requests = append(loop.Requests, Request{Path: path, Echo: "echo"})
 	}

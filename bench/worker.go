@@ -51,10 +51,7 @@ func (w *worker) post(path, key, body string, wantedStatus int) error {
 	w.request.Header.Set(fasthttp.HeaderAuthorization, "Bearer "+key)
 	w.request.SetBodyString(body)
 	if err := w.client.DoTimeout(&w.request, &w.response, w.timeout); err != nil {
-		if network, ok := errors.AsType[*net.OpError](err); ok {
-			return network.Err // without the addresses
-		}
-		return err
+		return withoutAddresses(err)
 	}
 	switch status := w.response.StatusCode(); status {
 	case wantedStatus:
@@ -68,6 +65,13 @@ func (w *worker) post(path, key, body string, wantedStatus int) error {
 		_ = rawjson.Unmarshal(w.response.Body(), &envelope) // a proxy's error has no code
 		return fmt.Errorf("HTTP %d %s", status, envelope.Error.Code)
 	}
+}
+
+func withoutAddresses(err error) error {
+	if network, ok := errors.AsType[*net.OpError](err); ok {
+		return network.Err
+	}
+	return err
 }
 
 // expectEcho checks that the last answer is the provider's answer to this user and these arguments.

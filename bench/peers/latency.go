@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"caprun/bench"
@@ -46,7 +47,7 @@ func (l *lab) atRate(w workload, server contestant, rate float64) entry {
 		name:   server.name,
 		warmUp: func(ctx context.Context) error { return checkAnswers(ctx, server, w.requests(server.fixture)) },
 		measure: func(ctx context.Context) (sample, error) {
-			phases, err := l.offer(ctx, server, w, manyConnections, bench.Phase{Rate: rate, Duration: leadIn}, bench.Phase{Rate: rate, Duration: l.Duration})
+			phases, err := l.offer(ctx, server, w, l.Connections, bench.Phase{Rate: rate, Duration: leadIn}, bench.Phase{Rate: rate, Duration: l.Duration})
 			if err != nil {
 				return sample{}, err
 			}
@@ -58,7 +59,7 @@ func (l *lab) atRate(w workload, server contestant, rate float64) entry {
 }
 
 func (l *lab) offer(ctx context.Context, server contestant, w workload, connections int, phases ...bench.Phase) ([]bench.PhaseResult, error) {
-	loop := bench.OpenLoop{URL: server.url, Requests: w.requests(server.fixture), MaxConnections: connections, Memory: server.residentBytes}
+	loop := bench.OpenLoop{Address: strings.TrimPrefix(server.url, "http://"), Requests: w.requests(server.fixture), MaxConnections: connections, Memory: server.residentBytes}
 	results, err := loop.Run(ctx, phases...)
 	for _, result := range results {
 		l.countRuns(server, w, result.Succeeded)
@@ -67,8 +68,8 @@ func (l *lab) offer(ctx context.Context, server contestant, w workload, connecti
 }
 
 func allSucceeded(r bench.PhaseResult) error {
-	if r.Succeeded == 0 || r.Shed+r.RateLimited+r.Wrong+r.Errors > 0 {
-		return fmt.Errorf("%d requests succeeded, %d got 503, %d got 429, %d were answered wrongly and %d failed %v", r.Succeeded, r.Shed, r.RateLimited, r.Wrong, r.Errors, r.ErrorKinds)
+	if r.Succeeded == 0 || r.Shed+r.Wrong+r.Errors > 0 {
+		return fmt.Errorf("%d requests succeeded, %d got 503, %d were answered wrongly and %d failed %v", r.Succeeded, r.Shed, r.Wrong, r.Errors, r.ErrorKinds)
 	}
 	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"caprun/bench"
@@ -94,10 +93,10 @@ func (l *lab) overload(ctx context.Context, name string, server contestant, w wo
 }
 
 func addPhase(table *writeup.Table, path, load, due string, r bench.PhaseResult) {
-	table.Add(path, load, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.RateLimited+r.Wrong),
+	table.Add(path, load, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.Wrong),
 		writeup.Figure(r.LatencyMs.P99), writeup.Count(r.Connections), writeup.Count(r.PeakResident>>20))
 	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
-		table.Notef("%s, %s: %d times %s.", path, load, r.ErrorKinds[kind], strings.TrimSpace(kind))
+		table.Notef("%s, %s: %d times %s.", path, load, r.ErrorKinds[kind], kind)
 	}
 }
 
