@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"caprun/bench/process"
 	"caprun/bench/writeup"
@@ -65,7 +66,7 @@ func (l *lab) compareRuns(ctx context.Context) error {
 		return err
 	}
 	return l.audited(ctx, builds, func() error {
-		servers := append(builds, l.nginx)
+		servers := slices.Concat(builds, []contestant{l.nginx})
 		if err := l.compare(ctx, paidRuns.name, runGoals, l.underWrk(paidRuns, l.Connections, servers...)...); err != nil {
 			return err
 		}

@@ -25,6 +25,7 @@ type results struct {
 	// peaks are rates a second.
 	peaks    map[measured]float64
 	syncTime time.Duration
+	began    machineTicks
 	failed   []string
 }
 
@@ -35,6 +36,7 @@ func newResults(o options) *results {
 			Header:  []string{"Path", "Peer", "caprun, a second", "Peer, a second", "Ratio", "For CPU time", "Goal", "CPU µs each", "Core busy, %", "p99 in ms"},
 		},
 		chart: writeup.Chart{Title: "caprun's work as a multiple of its peer's", Series: []string{"in the same time", "for the same CPU time"}, Limit: 2, Format: times},
+		began: readMachineTicks(),
 		peaks: map[measured]float64{},
 	}
 }
@@ -70,8 +72,8 @@ func (r *results) addComparison(path string, aims goals, samples []sample) {
 }
 
 func (r *results) section(o options) writeup.Section {
-	settings := fmt.Sprintf("`make bench-peers` on %s, with a disk that syncs in %.2f ms.\nUsers: %s. Runs for each median: %d, of %v each.",
-		writeup.Machine(), r.syncTime.Seconds()*1000, writeup.Count(o.Users), o.Rounds, o.Duration)
+	settings := fmt.Sprintf("`make bench-peers` on %s, with a disk that syncs in %.2f ms.\nUsers: %s. Runs for each median: %d, of %v each. CPU time stolen by a host: %.0f%%.",
+		writeup.Machine(), r.syncTime.Seconds()*1000, writeup.Count(o.Users), o.Rounds, o.Duration, r.began.percentStolenSince())
 	if len(r.failed) > 0 {
 		settings += "\n**Failed: " + strings.Join(r.failed, ", ") + ".**"
 	}

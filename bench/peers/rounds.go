@@ -39,11 +39,13 @@ func (l *lab) interleave(ctx context.Context, path string, entries ...entry) ([]
 	samples := make([][]sample, len(entries))
 	for round := range l.Rounds {
 		for i, e := range entries {
+			began := readMachineTicks()
 			s, err := e.measure(ctx)
 			if err = cmp.Or(ctx.Err(), err); err != nil {
 				return nil, fmt.Errorf("%s: %w", e.name, err)
 			}
-			fmt.Fprintf(os.Stderr, "%-34s round %d  %-12s %8.0f a second, p99 %.2f ms\n", path, round+1, e.name, s.perSecond, s.p99Ms)
+			fmt.Fprintf(os.Stderr, "%-34s round %d  %-12s %8.0f a second, p99 %.2f ms, %.0f%% stolen\n",
+				path, round+1, e.name, s.perSecond, s.p99Ms, began.percentStolenSince())
 			samples[i] = append(samples[i], s)
 		}
 	}
