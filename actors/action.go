@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -31,6 +32,8 @@ type action struct {
 	timer *timer
 	// writing is taken while a new record is on its way to the disk.
 	writing turns
+	// givesUpAt is set while the outcome of another node's attempt is awaited.
+	givesUpAt time.Time
 }
 
 func (u *user) openAction(record *storage.Execution) *action {
@@ -44,22 +47,6 @@ func (u *user) openAction(record *storage.Execution) *action {
 	}
 	u.actionBytes += len(record.Action.Input)
 	return a
-}
-
-func (u *user) resumeAction(record *storage.Execution) {
-	a := u.openAction(record)
-	switch {
-	case record.State == storage.AwaitingConfirmation:
-		a.awaitConfirmation()
-	case record.Action.Begun == len(record.Attempts):
-		a.sleep(record.Action.RetryAt)
-	default:
-		now := u.Clock.Now()
-		cutOff := fault.New(fault.UpstreamUnavailable, "caprun stopped during this attempt, so the provider may or may not have acted")
-		if a.note(Outcome{Failure: cutOff, Unanswered: true}, now, now); a.findTarget() {
-			a.attempted()
-		}
-	}
 }
 
 // join answers the caller now if the action has nothing more to give within its wait, and later otherwise.
@@ -184,7 +171,7 @@ func (a *action) retry() {
 			return
 		}
 		next := *a.record
-		next.Action.Begun, next.Action.RetryAt = len(next.Attempts)+1, time.Time{}
+		next.Action.Begun, next.Action.RetryAt, next.Action.Node = len(next.Attempts)+1, time.Time{}, u.node
 		a.mustAdvance(&next, a.run)
 	})
 }
@@ -209,7 +196,7 @@ func (a *action) advance(next *storage.Execution, then func(error)) {
 		a.conclude(next)
 	}
 	n, settled := u.actionNews(next, len(a.waiters) > 0), new(storage.Settled)
-	if next.Run.ChargedUser {
+	if n.isOutcome = a.record.Stage().Attempting(); next.Run.ChargedUser {
 		u.announce(n, budgetLow, next.PlatformID, "", func() any {
 			if !settled.BecameLow {
 				return nil
@@ -220,22 +207,46 @@ func (a *action) advance(next *storage.Execution, then func(error)) {
 	u.writeWith(n, func(err error) {
 		defer u.unfinished.Add(-1)
 		if err == nil {
+			if next.Run.Cost > 0 {
+				u.observeCost(a.Target, next.Run.Cost)
+			}
 			a.adopt(next)
 		}
 		then(err)
 		a.writing.giveBack("")
-	}, storage.AdvanceAction(next, a.record.State, n.at, settled))
+	}, storage.AdvanceAction(next, a.record.Stage(), n.at, settled))
 }
 
-// mustAdvance is advance for a step that has nobody to refuse: it tries until the store takes it.
+// mustAdvance is advance for a step that has nobody to refuse: it tries until the store takes it, or until
+// another copy of the actor has gone ahead.
 func (a *action) mustAdvance(next *storage.Execution, then func()) {
 	a.advance(next, func(err error) {
-		if err == nil {
+		switch {
+		case err == nil:
 			then()
-			return
+		case errors.Is(err, storage.ErrOutdated):
+			a.reload()
+		case errors.Is(err, errMoved):
+			a.waiters.releaseAll(a.report)
+		default:
+			a.user.logFailure(err)
+			a.rewrite(next, then)
 		}
-		a.user.logFailure(err)
-		a.timer = a.user.after(rewritePause, func() { a.mustAdvance(next, then) })
+	})
+}
+
+// rewrite keeps a shutdown waiting for an outcome, which only this copy of the actor knows.
+func (a *action) rewrite(next *storage.Execution, then func()) {
+	u := a.user
+	if !a.record.Stage().Attempting() {
+		a.timer = u.after(rewritePause, func() { a.mustAdvance(next, then) })
+		return
+	}
+	u.unfinished.Add(1)
+	a.watchAll()
+	u.after(rewritePause, func() {
+		defer u.unfinished.Add(-1)
+		a.mustAdvance(next, then)
 	})
 }
 
@@ -245,9 +256,6 @@ func (a *action) adopt(next *storage.Execution) {
 		return
 	}
 	u := a.user
-	if next.Run.Cost > 0 {
-		u.observeCost(a.Target, next.Run.Cost)
-	}
 	delete(u.actions, next.ID)
 	delete(u.actionsByKey, next.Action.KeyHash)
 	u.actionBytes -= len(next.Action.Input)

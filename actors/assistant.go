@@ -2,10 +2,8 @@ package actors
 
 import (
 	"strings"
-	"sync"
 
 	"caprun/internal/fault"
-	"caprun/internal/limit"
 	"caprun/internal/rawjson"
 	"caprun/internal/registry"
 	"caprun/storage"
@@ -49,13 +47,13 @@ func (r *Runtime) Select(platform *Platform, id string, entries []string, config
 		updated = *assistant
 		return nil
 	})
-	err = r.assistants.change(id, func() error { return r.commitWith(n, update) })
+	err = r.commitWith(n, update)
 	return updated, err
 }
 
 // DeleteAssistant removes one.
 func (r *Runtime) DeleteAssistant(id string) error {
-	return r.assistants.change(id, func() error { return r.Store.Commit(storage.DeleteAssistant(id)) })
+	return r.Store.Commit(storage.DeleteAssistant(id))
 }
 
 // grant finds the config of an entry that lets the assistant use a capability that matches.
@@ -85,23 +83,4 @@ func (r *Runtime) Reach(access Access, app, capability string) *fault.Error {
 	wanted := app + "/" + capability
 	_, refusal := r.grant(access, strings.TrimSuffix(wanted, "/"), func(ref string) bool { return ref == wanted || capability == "" && strings.HasPrefix(ref, wanted) })
 	return refusal
-}
-
-type apiWindow struct {
-	sync.Mutex
-	limit.Window
-}
-
-// AdmitAPI counts a request to the assistants' API against its whole platform.
-func (r *Runtime) AdmitAPI(platform *Platform) (limit.Usage, *fault.Error) {
-	known, _ := r.apiWindows.LoadOrStore(platform.ID, new(apiWindow))
-	window, tier := known.(*apiWindow), r.Tier(platform)
-	window.Lock()
-	defer window.Unlock()
-	now := r.Clock.Now()
-	usage, admitted := window.Take(now, tier.APIPerMin)
-	if !admitted {
-		return usage, fault.New(fault.RateLimited, "this organization's plan allows %d requests a minute", tier.APIPerMin).WithRetryAfter(usage.Reset.Sub(now))
-	}
-	return usage, nil
 }

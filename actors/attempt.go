@@ -90,7 +90,7 @@ func (o *owner) report(target *manifest.Target, failure *fault.Error, started, e
 	outage := health.IsOutage(failure)
 	activity.observations.edit(target.Name, func(seen *observation) { seen.signs.Add(ended, outage) })
 	if outage || activity.isTroubled(target.Name) {
-		o.directory.tell(target.Ref, healthReport{target: target, caller: o.identity, outage: outage})
+		o.directory.tell(monitorPrefix+target.Ref, healthReport{target: target, caller: o.identity, outage: outage})
 	}
 }
 

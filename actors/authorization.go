@@ -19,8 +19,8 @@ const (
 )
 
 type beginAuthorization struct {
-	state string
-	flow  storage.Authorization
+	State string
+	Flow  storage.Authorization
 }
 
 // Authorize begins the authorization-code flow with PKCE, and returns the URL that the user must visit.
@@ -28,7 +28,7 @@ func (r *Runtime) Authorize(userID string, service *manifest.Service, redirectUR
 	if service.OAuth == nil || service.OAuth.AuthorizeURL == "" {
 		return "", expires, fault.New(fault.InvalidParams, "%s declares no oauth.authorizeUrl; install it with PUT /v1/installs/%[1]s", service.ID)
 	}
-	begin := beginAuthorization{state: apikey.New(""), flow: storage.Authorization{
+	begin := beginAuthorization{State: apikey.New(""), Flow: storage.Authorization{
 		UserID: userID, App: service.ID, Verifier: oauth2.GenerateVerifier(), RedirectURL: redirectURL,
 		ExpiresAt: r.Clock.Now().Add(authorizationLifetime),
 	}}
@@ -39,7 +39,7 @@ func (r *Runtime) Authorize(userID string, service *manifest.Service, redirectUR
 		ClientID: service.OAuth.ClientID, Scopes: service.OAuth.Scopes, RedirectURL: redirectURL,
 		Endpoint: oauth2.Endpoint{AuthURL: service.OAuth.AuthorizeURL},
 	}
-	return config.AuthCodeURL(begin.state, oauth2.S256ChallengeOption(begin.flow.Verifier)), begin.flow.ExpiresAt, nil
+	return config.AuthCodeURL(begin.State, oauth2.S256ChallengeOption(begin.Flow.Verifier)), begin.Flow.ExpiresAt, nil
 }
 
 func (u *user) beginAuthorization(c *call, begin beginAuthorization) {
@@ -48,7 +48,7 @@ func (u *user) beginAuthorization(c *call, begin beginAuthorization) {
 		c.answer(fault.New(fault.RateLimited, "a user may begin %d authorizations a minute", usage.Limit).WithRetryAfter(usage.Reset.Sub(now)))
 		return
 	}
-	u.write(u.acknowledge(c), storage.BeginAuthorization(begin.state, begin.flow))
+	u.write(u.acknowledge(c), storage.BeginAuthorization(begin.State, begin.Flow))
 }
 
 // acknowledge is the continuation of a write that is all that a call asked for.

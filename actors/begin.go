@@ -43,6 +43,7 @@ func (u *user) beginAction(f *flight, settled func()) {
 
 func (u *user) storeAction(f *flight, record *storage.Execution, settled func()) {
 	u.unfinished.Add(1)
+	record.Action.Node = u.node
 	u.writeWith(u.actionNews(record, true), func(err error) {
 		defer u.unfinished.Add(-1)
 		defer settled()

@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -27,6 +28,7 @@ type behavior interface {
 type cell struct {
 	*Runtime
 	identity string
+	tenure   *tenure
 	pid      *actor.PID
 	mailbox  mailbox
 	behavior behavior
@@ -90,12 +92,18 @@ func (c *cell) accept(request *call) {
 		}
 		return
 	}
-	if _, onlyWaking := request.request.(wakeUp); onlyWaking {
+	switch _, onlyWaking := request.request.(wakeUp); {
+	case onlyWaking:
 		request.answer(done{})
-		return
+	case request.replies != nil && c.tenure.over.Load():
+		request.answer(errMoved)
+	default:
+		c.behavior.handle(request)
 	}
-	c.behavior.handle(request)
 }
+
+// Draining reports whether the actor is to start nothing new, because its node is stopping or its shard has gone.
+func (c *cell) Draining() bool { return c.Runtime.Draining() || c.tenure.over.Load() }
 
 func (c *cell) load() {
 	var resume func()
@@ -150,23 +158,14 @@ func (c *cell) asyncFor(caller *call, work func() error, then func(error)) {
 	caller.lend(func() { resume(c.guarded(work)) })
 }
 
-func (c *cell) guarded(work func() error) (err error) {
-	defer func() {
-		if panicked := recover(); panicked != nil {
-			err = c.contain(panicked)
-		}
-	}()
-	return work()
-}
-
 // write commits the operations, after any that this actor gave earlier, and continues once they are synced.
 func (c *cell) write(then func(error), ops ...storage.Op) {
-	c.Store.Submit(c.continuation(then), ops...)
+	c.Store.Submit(storage.Author{Tenure: c.tenure.Tenure}, c.continuation(then), ops...)
 }
 
 // logFailure is the continuation of a write that nobody waits for.
 func (c *cell) logFailure(err error) {
-	if err != nil && !c.Draining() {
+	if err != nil && !c.Draining() && !errors.Is(err, errMoved) {
 		c.Log.Warn("a write failed", "actor", c.identity, "error", err)
 	}
 }

@@ -19,12 +19,6 @@ type Decision struct {
 	Wait    time.Duration
 }
 
-type decision struct {
-	flight
-	executionID string
-	approve     bool
-}
-
 // Decide settles a confirmation. The first decision stands: a like one joins it, and a contrary one is a conflict.
 func (r *Runtime) Decide(d Decision) *Result {
 	e := d.Execution
@@ -34,34 +28,33 @@ func (r *Runtime) Decide(d Decision) *Result {
 			return &Result{Failure: refusal}
 		}
 	}
-	request := &decision{executionID: e.ID, approve: d.Approve}
-	request.Request = Request{Arrived: d.Arrived, Wait: d.Wait, ConfirmedBy: d.By}
-	if _, err := ask[done](r.directory, e.UserID, request); err != nil {
+	f := &flight{Request: Request{Arrived: d.Arrived, Wait: d.Wait, ConfirmedBy: d.By}, deciding: e.ID, approve: d.Approve}
+	if _, err := ask[done](r.directory, e.UserID, f); err != nil {
 		return &Result{Failure: fault.From(err)}
 	}
-	return &request.Result
+	return &f.Result
 }
 
 func accessOf(e *storage.Execution) Access {
 	return Access{PlatformID: e.PlatformID, UserID: e.UserID, AssistantID: e.Action.Assistant.ID}
 }
 
-func (u *user) decide(d *decision) {
-	if open := u.actions[d.executionID]; open != nil {
-		open.decide(&d.flight, d.approve)
+func (u *user) decide(f *flight) {
+	if open := u.actions[f.deciding]; open != nil {
+		open.decide(f, f.approve)
 		return
 	}
 	var ended *storage.Execution
 	u.async(func() (err error) {
-		if ended, err = u.Store.Execution(d.executionID); ended == nil && err == nil {
-			return storage.NotFound("execution", d.executionID)
+		if ended, err = u.Store.Execution(f.deciding); ended == nil && err == nil {
+			return storage.NotFound("execution", f.deciding)
 		}
 		return err
 	}, func(err error) {
 		if err != nil {
-			d.call.answer(u.explain(err))
-		} else if d.agrees(ended, d.approve) {
-			d.report(ended)
+			f.call.answer(u.explain(err))
+		} else if f.agrees(ended, f.approve) {
+			f.report(ended)
 		}
 	})
 }
@@ -86,7 +79,7 @@ func (a *action) storeDecision(f *flight, approve bool, now time.Time) {
 	next := *a.record
 	next.Action.DecidedBy = f.ConfirmedBy
 	if approve {
-		next.State, next.Action.Begun = storage.Pending, 1
+		next.State, next.Action.Begun, next.Action.Node = storage.Pending, 1, a.user.node
 		next.Reach(storage.Execute, now)
 	} else {
 		next.Fail(fault.New(fault.PermissionDenied, "the action was denied, and did not run"), now)

@@ -37,7 +37,7 @@ type courier struct {
 }
 
 // deliveryDue says that the outbox has a new delivery, or that the endpoint is gone.
-type deliveryDue struct{ at time.Time }
+type deliveryDue struct{ At time.Time }
 
 func newCourier() *courier {
 	c := &courier{earliest: new(time.Time)}
@@ -50,8 +50,11 @@ func (c *courier) load() (func(), error) { return c.pump, nil }
 func (c *courier) handle(request *call) {
 	switch message := request.request.(type) {
 	case deliveryDue:
-		c.expect(message.at)
+		c.expect(message.At)
 		c.pump()
+		request.answer(done{})
+	case resign:
+		c.timer.stop()
 	case drain, manifestChanged:
 	default:
 		panic(fmt.Sprintf("a courier cannot handle %T", message))
@@ -150,9 +153,11 @@ func (c *courier) settle(endpoint *storage.Endpoint, delivery storage.Delivery, 
 	wasDue := delivery.DueAt
 	delivery.State, delivery.DueAt = state, at
 	c.write(func(err error) {
-		c.logFailure(err) // it is then sent again, which "at least once" allows
 		c.sending = slices.DeleteFunc(c.sending, func(id string) bool { return id == delivery.ID })
-		c.expect(at)
+		if c.expect(at); err != nil {
+			c.logFailure(err)
+			c.expect(wasDue) // it is then sent again, which "at least once" allows
+		}
 		c.pump()
 	}, storage.SaveDelivery(endpoint, delivery, wasDue))
 }

@@ -89,9 +89,10 @@ func (u *user) followFeed(c *call, subscription Subscription) {
 	c.answer(done{})
 }
 
-// publish takes an event that is durable. Writes are acknowledged in order, so events come in order.
+// publish takes an event that is durable. Writes are acknowledged in order, so only one that another node has
+// stored can come late, and by then subscribers have had it from the store.
 func (u *user) publish(event *storage.Event) {
-	if event.Seq == 0 {
+	if event.Seq <= u.feedHead {
 		return
 	}
 	u.feedHead = event.Seq

@@ -20,6 +20,8 @@ type flight struct {
 	cursor               string // history
 	keyHash, fingerprint string // action or call
 	absorbFailures       bool   // call
+	deciding             string // the execution that a decision is about
+	approve              bool
 	// denial is the policy's refusal of a request that may be a repeat. What was paid for once keeps its answer.
 	denial *fault.Error
 
@@ -86,7 +88,12 @@ func (f *flight) reply() {
 	if f.counted != nil {
 		f.counted.waiting.Add(-1)
 	}
-	f.call.answer(done{})
+	if f.Failure != errMoved || f.Subscription != nil {
+		f.call.answer(done{})
+		return
+	}
+	f.Result, f.counted, f.deadline = Result{Usage: f.Usage}, nil, nil // it starts over, on the actor's new node
+	f.call.answer(errMoved)
 }
 
 // countWaiting takes one of the app's places for callers, or reports that there is none.
@@ -123,7 +130,9 @@ func (o *owner) fail(f *flight, failure *fault.Error) {
 	trace := f.trace()
 	trace.Fail(failure, o.Clock.Now())
 	if trace.Phase == storage.Admit || failure.Code == fault.Overloaded {
-		o.recent.add(trace)
+		if failure != errMoved {
+			o.recent.add(trace)
+		}
 		f.reply()
 		return
 	}

@@ -30,7 +30,7 @@ type InstallChange struct {
 }
 
 type (
-	uninstall    struct{ app string }
+	uninstall    struct{ App string }
 	listInstalls struct{}
 )
 
@@ -71,7 +71,7 @@ func (u *user) installOnFirstUse(service *manifest.Service, then func(*install, 
 		case service.OAuth != nil:
 			then(nil, notInstalled(service))
 		default:
-			u.saveInstall(u.newInstall(service.ID), func(failure *fault.Error) { then(u.installs.Get(service.ID), failure) })
+			u.saveInstall(new(u.newInstall(service.ID)), false, func(failure *fault.Error) { then(u.installs.Get(service.ID), failure) })
 		}
 	})
 }
@@ -89,7 +89,7 @@ func (u *user) putInstall(c *call, change InstallChange) {
 				record.Credentials.RefreshAt = given.ExpiresAt.Add(-refreshMargin)
 			}
 		}
-		u.saveInstall(record, func(failure *fault.Error) {
+		u.saveInstall(&record, change.Credentials != nil, func(failure *fault.Error) {
 			if failure != nil {
 				c.answer(failure)
 				return
@@ -103,11 +103,14 @@ func (u *user) putInstall(c *call, change InstallChange) {
 	})
 }
 
-// saveInstall makes the record current once it is durable. The caller has waited for the app's turn.
-func (u *user) saveInstall(record storage.Install, then func(*fault.Error)) {
-	n := u.news()
+func (u *user) saveInstall(record *storage.Install, withCredentials bool, then func(*fault.Error)) {
+	u.storeInstall(u.news(), record, storage.SaveInstall(record, withCredentials), then)
+}
+
+// storeInstall makes the record current once it is durable. The caller has waited for the app's turn.
+func (u *user) storeInstall(n *news, record *storage.Install, op storage.Op, then func(*fault.Error)) {
 	if known := u.installs.Get(record.App); known == nil {
-		u.announceInstall(n, installCreated, u.platformID, &record)
+		u.announceInstall(n, installCreated, u.platformID, record)
 	} else if record.RefusedUnder != "" && record.RefusedUnder != known.RefusedUnder {
 		u.post(n, &storage.Event{Type: reauthRequired, App: record.App, Data: rawjson.MustMarshal(installNews{record.ID, record.UserID, record.App})})
 	}
@@ -118,9 +121,9 @@ func (u *user) saveInstall(record storage.Install, then func(*fault.Error)) {
 			then(u.explain(err))
 			return
 		}
-		u.installs.Ensure(record.App).Install = record
+		u.installs.Ensure(record.App).Install = *record
 		then(nil)
-	}, storage.SaveInstall(record))
+	}, op)
 }
 
 func (u *user) uninstall(c *call, app string) {

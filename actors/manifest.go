@@ -1,6 +1,10 @@
 package actors
 
 import (
+	"errors"
+	"fmt"
+	"math"
+
 	"caprun/internal/catalog"
 	"caprun/internal/manifest"
 	"caprun/storage"
@@ -13,16 +17,23 @@ func (r *Runtime) Manifest() *manifest.Set { return r.declared.Load().set }
 func (r *Runtime) Catalog() *catalog.Catalog { return r.declared.Load().catalog }
 
 type declared struct {
-	set     *manifest.Set
-	catalog *catalog.Catalog
+	set      *manifest.Set
+	catalog  *catalog.Catalog
+	revision int
 }
 
-func (r *Runtime) declare(set *manifest.Set) {
-	r.declared.Store(&declared{set, catalog.New(set)})
-	select {
-	case r.applied <- struct{}{}:
-	default:
+func (r *Runtime) loadManifest() error {
+	stored, revision, err := r.Store.Manifest()
+	if err != nil {
+		return err
 	}
+	set, err := r.Manifest().Restore(stored)
+	if err != nil {
+		return fmt.Errorf("the stored manifest does not compile: %w", err)
+	}
+	r.declared.Store(&declared{set, catalog.New(set), revision})
+	r.applied.ring()
+	return nil
 }
 
 // manifestChanged tells every actor to look at the manifest again. If an app was deleted, its installs went with it.
@@ -32,16 +43,18 @@ type manifestChanged struct{ deletedApp string }
 func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 	r.applying.Lock()
 	defer r.applying.Unlock()
-	next, err := r.Manifest().With(m)
-	if err != nil || dryRun {
-		return err
+	for {
+		current := r.declared.Load()
+		if _, err := current.set.With(m); err != nil || dryRun {
+			return err
+		}
+		if err := r.Store.Commit(storage.SaveManifest(m, current.revision)); !errors.Is(err, storage.ErrOutdated) {
+			return err
+		}
+		if err := r.Store.CatchUp(math.MaxUint64); err != nil { // another node's manifest came first
+			return err
+		}
 	}
-	if err := r.Store.Commit(storage.SaveManifest(m)); err != nil {
-		return err
-	}
-	r.declare(next)
-	r.directory.broadcast(manifestChanged{})
-	return nil
 }
 
 // DeleteApp removes an app, with its installs, polls, streams and webhooks.
@@ -54,10 +67,5 @@ func (r *Runtime) DeleteApp(id string) error {
 	if err := r.DeleteWebhooks(r.Webhooks(storage.AppOwner(id))...); err != nil {
 		return err
 	}
-	if err := r.Store.DeleteApp(id); err != nil {
-		return err
-	}
-	r.declare(r.Manifest().Without(id))
-	r.directory.broadcast(manifestChanged{deletedApp: id})
-	return nil
+	return r.Store.DeleteApp(id)
 }

@@ -42,6 +42,9 @@ type news struct {
 	ops       []storage.Op
 	events    []*storage.Event
 	endpoints []*storage.Endpoint
+	about     *storage.Execution
+	// isOutcome marks the news of what a provider has done already. That is stored even if the actor has moved since.
+	isOutcome bool
 }
 
 func (o *owner) news() *news { return &news{at: o.Clock.Now()} }
@@ -78,7 +81,14 @@ func (r *Runtime) announce(n *news, eventType, platformID, appID string, data fu
 
 // writeWith is write with news, which is spread once it is durable.
 func (o *owner) writeWith(n *news, then func(error), ops ...storage.Op) {
-	o.write(func(err error) {
+	author := storage.Author{Execution: n.about}
+	if !n.isOutcome {
+		author.Tenure = o.tenure.Tenure
+	}
+	if o.user != nil {
+		author.UserID = o.identity
+	}
+	o.Store.Submit(author, o.continuation(func(err error) {
 		if err == nil {
 			for _, event := range n.events {
 				o.user.publish(event)
@@ -86,7 +96,7 @@ func (o *owner) writeWith(n *news, then func(error), ops ...storage.Op) {
 			o.wakeCouriers(n)
 		}
 		then(err)
-	}, append(ops, n.ops...)...)
+	}), append(ops, n.ops...)...)
 }
 
 // commitWith is writeWith for callers outside an actor, who may wait.
@@ -159,7 +169,7 @@ func (r *Runtime) announceOutcome(n *news, e *storage.Execution) {
 // there for the answer is no news to its user.
 func (u *user) actionNews(e *storage.Execution, attended bool) *news {
 	n := u.news()
-	if e.State == storage.Pending {
+	if n.about = e; e.State == storage.Pending {
 		return n
 	}
 	if u.announceOutcome(n, e); attended && !e.NeedsApproval() {

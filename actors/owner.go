@@ -34,9 +34,12 @@ func put[Key comparable, Value any](m *map[Key]Value, key Key, value Value) {
 
 // serve takes a resolved state read or subscription.
 func (o *owner) serve(f *flight) {
-	if f.Target.Mode == manifest.Realtime {
+	switch {
+	case o.tenure.over.Load():
+		o.fail(f, errMoved)
+	case f.Target.Mode == manifest.Realtime:
 		o.joinRealtime(f)
-	} else {
+	default:
 		o.readState(f)
 	}
 }
@@ -49,7 +52,22 @@ func (o *owner) drain() {
 		f.giveUp()
 	}
 	for _, s := range o.streams {
-		s.end(ShuttingDown)
+		s.end(o.partingReason())
+	}
+}
+
+func (o *owner) partingReason() fanout.Reason {
+	if o.Runtime.Draining() {
+		return ShuttingDown
+	}
+	return fanout.Moved
+}
+
+// resign leaves the stored schedules to the actor's next copy.
+func (o *owner) resign() {
+	o.drain()
+	for _, s := range slices.Collect(o.snapshots.Values()) {
+		o.remove(s)
 	}
 }
 

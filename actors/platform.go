@@ -28,13 +28,9 @@ func (r *Runtime) loadPlatform(id string) (*Platform, error) {
 	return &Platform{Platform: *stored, Rules: stored.Policy.Compile()}, nil
 }
 
-func (r *Runtime) changePlatform(id string, op storage.Op) error {
-	return r.platforms.change(id, func() error { return r.Store.Commit(op) })
-}
-
 // UpdatePlatform lets change edit the stored record, and returns the result.
 func (r *Runtime) UpdatePlatform(id string, change func(*storage.Platform)) (*Platform, error) {
-	if err := r.changePlatform(id, storage.UpdatePlatform(id, change)); err != nil {
+	if err := r.Store.Commit(storage.UpdatePlatform(id, change)); err != nil {
 		return nil, err
 	}
 	return r.Platform(id)

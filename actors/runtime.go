@@ -1,12 +1,13 @@
 // Package actors says who owns what state, and when it acts.
 //
 // A user's actor owns their rate windows, installs, actions, feed, and private snapshots and streams. A
-// capability's actor owns its shared snapshots and streams, and its health. A courier owns one webhook endpoint's
-// deliveries. One directory spawns and retires them, and Runtime is the only way in.
+// capability's actor owns its shared snapshots and streams, and a monitor its health. A courier owns one webhook
+// endpoint's deliveries. One directory spawns and retires them, or finds them on another node, and Runtime is the only way in.
 package actors
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"runtime/debug"
@@ -36,23 +37,30 @@ type Config struct {
 	// CacheBytes bounds all snapshots together. One actor may have a sixteenth of it.
 	CacheBytes int64
 	Retention  storage.Retention
+	// Cluster is nil for a server on its own.
+	Cluster Cluster
+	// OnFailure is told why the server cannot go on.
+	OnFailure func(error)
 }
 
 // Runtime runs the actors of one server.
 type Runtime struct {
 	Config
 	directory *directory
-	recent    *recentList
-	webhooks  webhooks
+	// peers is nil, and node empty, for a server on its own.
+	peers    *peers
+	node     string
+	wakers   []alarm
+	recent   *recentList
+	webhooks webhooks
 
 	platforms  settings[Platform]
 	assistants settings[storage.Assistant]
-	apiWindows sync.Map // platform id → *apiWindow
 
 	declared atomic.Pointer[declared]
 	// applied wakes the health checks.
-	applied chan struct{}
-	// applying makes one manifest build on the last, in the store and in memory alike.
+	applied alarm
+	// applying makes this node's manifests take turns. Those of others are caught by the store.
 	applying sync.Mutex
 
 	apps        sync.Map // app id → *appActivity
@@ -67,44 +75,33 @@ type Runtime struct {
 
 // Start loads the manifest and wakes the actors that have work.
 func Start(config Config) (*Runtime, error) {
-	stored, err := config.Store.Manifest()
-	if err != nil {
-		return nil, err
-	}
-	set, err := manifest.Restore(stored)
-	if err != nil {
-		return nil, fmt.Errorf("the stored manifest does not compile: %w", err)
-	}
-	owners, err := config.Store.OwnersWithWork()
-	if err != nil {
-		return nil, err
-	}
-	endpoints, err := config.Store.Endpoints()
-	if err != nil {
-		return nil, err
-	}
-	r := &Runtime{Config: config, recent: new(recentList)}
-	for i := range endpoints {
-		r.webhooks.add(&endpoints[i])
-	}
-	r.declare(set)
-	r.applied = make(chan struct{}, 1)
-	if err := r.restorePrices(); err != nil {
-		return nil, err
+	r := &Runtime{Config: config, recent: new(recentList), applied: newAlarm()}
+	if config.Cluster != nil {
+		r.peers, r.node = &peers{Cluster: config.Cluster, runtime: r}, config.Cluster.Self()
+		r.peers.announceNotices(r.Store)
 	}
 	r.directory = newDirectory(r)
+	r.declared.Store(&declared{set: new(manifest.Set)})
+	if err := errors.Join(r.loadManifest(), r.loadWebhooks(), r.restorePrices()); err != nil {
+		return nil, err
+	}
+	r.Store.Follow(r.hear)
+	r.Metrics.Observe("caprun_shards", "Shards whose actors run on this node.", r.directory.countShards)
+	r.Metrics.Observe("caprun_store_rows_scanned", "Rows that scans of the store have visited.", r.Store.RowsScanned)
 	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)
 	r.Metrics.Observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.cachedBytes.Load)
 	r.Metrics.Observe("caprun_store_memory_bytes", "Memory in the store's cache and write buffers.", r.Store.MemoryBytes)
 
 	ctx, cancel := context.WithCancel(context.Background())
 	r.stopChores = cancel
-	// Runs that a crash cut off are resolved before anything is served, so no stale hold refuses a new run.
-	r.wake(ctx, config.Store.UsersWithOpenActions())
-	if err := r.Store.Commit(); err != nil {
-		r.Log.Error("open runs were not resolved", "error", err)
+	r.startWaking(ctx)
+	if r.peers == nil {
+		if err := r.takeAllShards(ctx); err != nil {
+			r.Drain()
+			r.Stop(ctx)
+			return nil, err
+		}
 	}
-	r.chores.Go(func() { r.wake(ctx, owners) })
 	r.chores.Go(func() { r.checkHealth(ctx) })
 	r.every(ctx, sweepInterval, r.savePrices)
 	r.every(ctx, retireInterval, r.directory.retireIdle)
@@ -116,17 +113,19 @@ func Start(config Config) (*Runtime, error) {
 	return r, nil
 }
 
-// wake loads one actor at a time, so that it takes little from requests.
-func (r *Runtime) wake(ctx context.Context, owners []string) {
-	for _, owner := range owners {
-		for ctx.Err() == nil {
-			_, err := ask[done](r.directory, owner, wakeUp{})
-			if !fault.Is(err, fault.Overloaded) {
-				break
-			}
-			time.Sleep(10 * time.Millisecond)
+// takeAllShards also resolves the runs that a crash cut off before anything is served, so no stale hold refuses a new run.
+func (r *Runtime) takeAllShards(ctx context.Context) error {
+	if r.Store.Shared() {
+		all := make([]int, Shards)
+		for index := range all {
+			all[index] = index
+		}
+		if err := r.TakeShards(all...); err != nil {
+			return err
 		}
 	}
+	defer r.lookForWork()
+	return errors.Join(r.wake(ctx, r.Store.UsersWithOpenActions), r.Store.Commit())
 }
 
 // every runs a chore with at least the interval between one run and the next.
@@ -166,6 +165,15 @@ func (r *Runtime) Stop(ctx context.Context) {
 	r.directory.stop()
 	r.chores.Wait()
 	r.savePrices()
+}
+
+func (r *Runtime) guarded(work func() error) (err error) {
+	defer func() {
+		if panicked := recover(); panicked != nil {
+			err = r.contain(panicked)
+		}
+	}()
+	return work()
 }
 
 // contain logs a panic with its stack, and gives the error that its request is answered with.

@@ -33,10 +33,15 @@ func (s *settings[Value]) get(id string, load func(id string) (*Value, error)) (
 	return value, nil
 }
 
-// change is in effect for the next request once it returns.
-func (s *settings[Value]) change(id string, commit func() error) error {
+// forget follows the write that changed the record.
+func (s *settings[Value]) forget(id string) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	defer s.byID.Delete(id)
-	return commit()
+	s.byID.Delete(id)
+}
+
+func (s *settings[Value]) forgetAll() {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.byID.Clear()
 }

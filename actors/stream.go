@@ -57,7 +57,7 @@ func (s *stream) join(subscription *Subscription, repeat int) {
 }
 
 func (s *stream) left() {
-	if !s.ended && s.hub.Len() == 0 {
+	if !s.ended && s.hub.Deserted() {
 		s.linger.stop()
 		s.linger = s.owner.after(lingerTime, func() { s.end(fanout.HungUp) })
 	}

@@ -126,11 +126,15 @@ func (u *user) takeSlot(key string, subscriber *fanout.Subscriber, most int) (op
 
 // endSubscriptions ends the user's own subscribers to an app, on shared streams too.
 func (u *user) endSubscriptions(app string, reason fanout.Reason) {
-	for key, slots := range u.slots {
+	for key := range u.slots {
 		if strings.HasPrefix(key, app+"/") {
-			for subscriber := range slots {
-				subscriber.End(reason)
-			}
+			u.endSlots(key, reason)
 		}
+	}
+}
+
+func (u *user) endSlots(key string, reason fanout.Reason) {
+	for subscriber := range u.slots[key] {
+		subscriber.End(reason)
 	}
 }

@@ -12,11 +12,11 @@ import (
 
 // Tile is one snapshot on a surface.
 type Tile struct {
-	Target    *manifest.Target
-	Params    rawjson.Value
-	Answer    *Answer
-	FetchedAt time.Time
-	Stale     bool
+	// Ref is app/capability, and Body the provider's whole answer.
+	Ref          string
+	Params, Body rawjson.Value
+	FetchedAt    time.Time
+	Stale        bool
 	// AssistantID is that of the assistant which it was fetched for, if any.
 	AssistantID string
 }
@@ -28,27 +28,30 @@ type sharedRead struct {
 }
 
 type (
-	surfaceRequest struct{ placement string }
+	surfaceRequest struct{ Placement string }
 	surfaceReply   struct {
-		tiles  []Tile
-		shared []sharedRead
+		Tiles  []Tile
+		Shared []tileRequest
 	}
-	tileRequest struct{ key string }
+	tileRequest struct {
+		Ref string
+		Key []byte
+	}
 )
 
 // Tiles lists the user's current snapshots for a placement. Looking at them counts as reading them, so they
 // stay fresh, but uses no allowance.
 func (r *Runtime) Tiles(userID, placement string) ([]Tile, error) {
 	surface, err := ask[surfaceReply](r.directory, userID, surfaceRequest{placement})
-	for i := 0; i < len(surface.shared) && err == nil; i++ {
+	for i := 0; i < len(surface.Shared) && err == nil; i++ {
 		var shared []Tile
-		shared, err = ask[[]Tile](r.directory, surface.shared[i].ref, tileRequest{surface.shared[i].key})
-		surface.tiles = append(surface.tiles, shared...)
+		shared, err = ask[[]Tile](r.directory, surface.Shared[i].Ref, surface.Shared[i])
+		surface.Tiles = append(surface.Tiles, shared...)
 	}
-	slices.SortFunc(surface.tiles, func(a, b Tile) int {
-		return cmp.Or(cmp.Compare(a.Target.Ref, b.Target.Ref), slices.Compare(a.Params, b.Params))
+	slices.SortFunc(surface.Tiles, func(a, b Tile) int {
+		return cmp.Or(cmp.Compare(a.Ref, b.Ref), slices.Compare(a.Params, b.Params))
 	})
-	return surface.tiles, err
+	return surface.Tiles, err
 }
 
 func (u *user) surface(placement string) (reply surfaceReply) {
@@ -58,13 +61,13 @@ func (u *user) surface(placement string) (reply surfaceReply) {
 	}
 	for s := range u.snapshots.Values() {
 		if isPlaced(s.ref) {
-			reply.tiles = append(reply.tiles, u.tiles(s)...)
+			reply.Tiles = append(reply.Tiles, u.tiles(s)...)
 		}
 	}
 	for read := range u.sharedReads.Values() {
 		if isPlaced(read.ref) {
 			read.lastRead = u.Clock.Now()
-			reply.shared = append(reply.shared, *read)
+			reply.Shared = append(reply.Shared, tileRequest{read.ref, []byte(read.key)})
 		}
 	}
 	return reply
@@ -76,14 +79,13 @@ func (o *owner) tiles(s *snapshot) []Tile {
 		return nil
 	}
 	s.lastRead = o.Clock.Now()
-	target := o.Manifest().Target(s.ref)
 	if s.answer == nil && s.fetch == nil && s.failures == 0 {
 		o.pollIn(s, 0) // after a restart, it could otherwise be a whole interval away
 	}
-	if s.answer == nil || target == nil {
+	if s.answer == nil {
 		return nil
 	}
-	return []Tile{{target, s.params, s.answer, s.fetchedAt, s.failures > 0 || s.lastRead.Sub(s.fetchedAt) >= s.interval, s.assistant.ID}}
+	return []Tile{{s.ref, s.params, s.answer.Body, s.fetchedAt, s.failures > 0 || s.lastRead.Sub(s.fetchedAt) >= s.interval, s.assistant.ID}}
 }
 
 func (u *user) noteSharedRead(f *flight) {

@@ -1,20 +1,15 @@
 package actors
 
 import (
-	"cmp"
 	"time"
 
-	"caprun/actors/fanout"
 	"caprun/internal/fault"
-	"caprun/internal/manifest"
 	"caprun/storage"
 )
 
 const (
 	// refreshMargin is how long before its expiry a token is replaced.
 	refreshMargin = time.Minute
-	// refreshPause spaces out early refreshes while the token server is down and the old token still works.
-	refreshPause = 5 * time.Second
 )
 
 // useFreshToken signs the call, if that needs no waiting.
@@ -73,59 +68,6 @@ func (u *user) obtainToken(call *ProviderCall, then func(*fault.Error)) {
 	if len(i.refreshing) == 1 {
 		u.refresh(service, i)
 	}
-}
-
-func (u *user) refresh(service *manifest.Service, i *install) {
-	u.unfinished.Add(1) // a single-use refresh token is spent from here on
-	finish := func(failure *fault.Error) {
-		waiting := i.refreshing
-		i.refreshing = nil
-		for _, resume := range waiting {
-			resume(failure)
-		}
-		u.unfinished.Add(-1)
-	}
-	old := i.Credentials
-	var tokens Tokens
-	u.async(func() (err error) {
-		if old.RefreshToken == "" {
-			return fault.New(fault.ReauthRequired, "there is no refresh token")
-		}
-		tokens, err = u.Providers.RefreshToken(service, old.RefreshToken)
-		return err
-	}, func(err error) {
-		var failure *fault.Error
-		if err != nil {
-			failure = u.explain(err)
-			u.Log.Warn("token refresh failed", "app", service.ID, "user", u.identity, "error", failure)
-		}
-		u.Metrics.TokenRefreshes.WithLabelValues(service.ID, outcomeLabel(failure)).Inc()
-		u.installTurns.when(service.ID, func() {
-			record := i.Install
-			switch {
-			case u.installs.Get(service.ID) != i || record.Credentials != old:
-				finish(nil) // deleted or given new credentials meanwhile, and that stands
-			case failure == nil:
-				record.Credentials = tokens.credentials(u.Clock.Now())
-				record.Credentials.RefreshToken = cmp.Or(tokens.RefreshToken, old.RefreshToken)
-				u.saveInstall(record, func(failure *fault.Error) {
-					if failure == nil {
-						i.distrusted = "" // a server may hand out the same token again
-					}
-					finish(failure)
-				})
-			case failure.Code == fault.ReauthRequired:
-				record.RefusedUnder = service.OAuthRevision
-				u.saveInstall(record, func(err *fault.Error) {
-					finish(err)
-					u.leaveApp(service.ID, fanout.Failed(failure))
-				})
-			default:
-				i.Credentials.RefreshAt = u.Clock.Now().Add(refreshPause)
-				finish(failure)
-			}
-		})
-	})
 }
 
 func (t Tokens) credentials(now time.Time) storage.Credentials {

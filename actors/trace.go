@@ -23,13 +23,31 @@ func (l *recentList) add(trace *storage.Execution) {
 	l.next = (l.next + 1) % maxRecent
 }
 
-func (l *recentList) find(matches func(*storage.Execution) bool) (found []storage.Execution) {
+// recentQuery selects by id, if it has one.
+type recentQuery struct {
+	ID    string
+	Query storage.ExecutionQuery
+}
+
+// find gives one more than the query's limit, so that it shows whether there are more.
+func (l *recentList) find(q recentQuery) (found []storage.Execution) {
 	l.mu.Lock()
 	traces := l.traces
 	l.mu.Unlock()
 	for _, trace := range &traces {
-		if trace != nil && matches(trace) {
+		if trace != nil && (q.ID == "" || q.ID == trace.ID) && q.Query.Matches(trace) {
 			found = append(found, *trace)
+		}
+	}
+	return storage.MergeLogs(q.Query.Limit+1, storage.ExecutionID, storage.Log[storage.Execution]{Records: found}).Records
+}
+
+// findRecent looks on every node, since each keeps the traces of its own actors.
+func (r *Runtime) findRecent(query recentQuery) []storage.Execution {
+	found := r.recent.find(query)
+	if r.peers != nil {
+		for _, more := range askOthers[executionList](r.peers, query) {
+			found = append(found, more...)
 		}
 	}
 	return found
@@ -37,10 +55,10 @@ func (l *recentList) find(matches func(*storage.Execution) bool) (found []storag
 
 // Execution returns a stored or recent execution, or nil.
 func (r *Runtime) Execution(id string) (*storage.Execution, error) {
-	if stored, err := r.Store.Execution(id); stored != nil || err != nil {
+	if stored, err := r.Store.Execution(id); stored != nil || err != nil || id == "" {
 		return stored, err
 	}
-	if recent := r.recent.find(func(e *storage.Execution) bool { return e.ID == id }); len(recent) > 0 {
+	if recent := r.findRecent(recentQuery{ID: id}); len(recent) > 0 {
 		return &recent[0], nil
 	}
 	return nil, nil
@@ -49,6 +67,6 @@ func (r *Runtime) Execution(id string) (*storage.Execution, error) {
 // Executions pages through the stored and the recent ones as one log.
 func (r *Runtime) Executions(query storage.ExecutionQuery) (storage.Log[storage.Execution], error) {
 	stored, err := r.Store.Executions(query)
-	recent := storage.Log[storage.Execution]{Records: r.recent.find(query.Matches)}
+	recent := storage.Log[storage.Execution]{Records: r.findRecent(recentQuery{Query: query})}
 	return storage.MergeLogs(query.Limit, storage.ExecutionID, stored, recent), err
 }

@@ -53,7 +53,7 @@ func (u *user) load() (func(), error) {
 		}
 		u.resumePolls(account.Polls)
 		for _, record := range account.OpenActions {
-			u.resumeAction(&record)
+			u.openAction(&record).resume()
 		}
 	}, err
 }
@@ -63,13 +63,10 @@ func (u *user) handle(c *call) {
 	case *flight:
 		request.call = c
 		u.execute(request)
-	case *decision:
-		request.call = c
-		u.decide(request)
 	case InstallChange:
 		u.putInstall(c, request)
 	case uninstall:
-		u.uninstall(c, request.app)
+		u.uninstall(c, request.App)
 	case listInstalls:
 		c.answer(u.listInstalls())
 	case beginAuthorization:
@@ -82,13 +79,15 @@ func (u *user) handle(c *call) {
 	case followFeed:
 		u.followFeed(c, request.Subscription)
 	case surfaceRequest:
-		c.answer(u.surface(request.placement))
+		c.answer(u.surface(request.Placement))
 	case manifestChanged:
 		u.installs.Delete(request.deletedApp)
 		u.followManifest()
 	case drain:
 		u.drain()
 		u.drainActions()
+	case resign:
+		u.resign()
 	default:
 		panic(fmt.Sprintf("a user's actor cannot handle %T", request))
 	}
@@ -96,6 +95,8 @@ func (u *user) handle(c *call) {
 
 func (u *user) execute(f *flight) {
 	switch {
+	case f.deciding != "":
+		u.decide(f)
 	case f.Push != nil:
 		u.acceptPush(f)
 	case f.Refusal != nil:

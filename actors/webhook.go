@@ -3,6 +3,7 @@ package actors
 import (
 	"crypto/rand"
 	"encoding/base64"
+	"maps"
 	"slices"
 	"sync"
 
@@ -12,29 +13,41 @@ import (
 
 // webhooks holds every endpoint in memory, since each execution asks whether anybody wants to hear of it.
 type webhooks struct {
-	// changing keeps the store and the maps in step.
-	changing sync.Mutex
-
 	mu      sync.RWMutex
 	byID    map[string]*storage.Endpoint
 	byOwner map[string][]*storage.Endpoint
 }
 
-func (w *webhooks) add(endpoint *storage.Endpoint) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	put(&w.byID, endpoint.ID, endpoint)
-	put(&w.byOwner, endpoint.Owner, append(slices.Clip(w.byOwner[endpoint.Owner]), endpoint))
+// loadWebhooks reads an owner's endpoints again, or with none everyone's.
+func (r *Runtime) loadWebhooks(owner ...string) error {
+	stored, err := r.Store.Endpoints(owner...)
+	if err != nil {
+		return err
+	}
+	for _, replaced := range r.webhooks.replace(owner, stored) {
+		r.directory.tellIfAwake(replaced.ID, deliveryDue{}) // its courier may have to stop
+	}
+	return nil
 }
 
-func (w *webhooks) remove(endpoint *storage.Endpoint) {
+func (w *webhooks) replace(owners []string, stored []storage.Endpoint) (replaced []*storage.Endpoint) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	delete(w.byID, endpoint.ID)
-	rest := slices.DeleteFunc(slices.Clone(w.byOwner[endpoint.Owner]), func(e *storage.Endpoint) bool { return e == endpoint })
-	if put(&w.byOwner, endpoint.Owner, rest); len(rest) == 0 {
-		delete(w.byOwner, endpoint.Owner)
+	if len(owners) == 0 {
+		owners = slices.Collect(maps.Keys(w.byOwner))
 	}
+	for _, owner := range owners {
+		replaced = append(replaced, w.byOwner[owner]...)
+		delete(w.byOwner, owner)
+	}
+	for _, endpoint := range replaced {
+		delete(w.byID, endpoint.ID)
+	}
+	for _, endpoint := range stored {
+		put(&w.byID, endpoint.ID, &endpoint)
+		put(&w.byOwner, endpoint.Owner, append(w.byOwner[endpoint.Owner], &endpoint))
+	}
+	return replaced
 }
 
 func (w *webhooks) find(id string) *storage.Endpoint {
@@ -77,25 +90,15 @@ func (r *Runtime) CreateWebhook(owner, url string, events []string) (*storage.En
 		ID: ids.New(storage.EndpointPrefix, now), Owner: owner, URL: url, Events: events, CreatedAt: now,
 		Secret: "whsec_" + base64.StdEncoding.EncodeToString(key[:]),
 	}
-	r.webhooks.changing.Lock()
-	defer r.webhooks.changing.Unlock()
-	if err := r.Store.Commit(storage.CreateEndpoint(endpoint)); err != nil {
-		return nil, err
-	}
-	r.webhooks.add(endpoint)
-	return endpoint, nil
+	return endpoint, r.Store.Commit(storage.CreateEndpoint(endpoint))
 }
 
 // DeleteWebhooks removes endpoints, and with them whatever they were still to be sent.
 func (r *Runtime) DeleteWebhooks(endpoints ...*storage.Endpoint) error {
-	r.webhooks.changing.Lock()
-	defer r.webhooks.changing.Unlock()
 	for _, endpoint := range endpoints {
 		if err := r.Store.Commit(storage.DeleteEndpoint(endpoint)); err != nil {
 			return err
 		}
-		r.webhooks.remove(endpoint)
-		r.directory.tell(endpoint.ID, deliveryDue{})
 	}
 	return nil
 }

@@ -148,9 +148,5 @@ func (e *Edge) getKey(x *exchange) error {
 }
 
 func (e *Edge) revokeKey(x *exchange) error {
-	err := e.Store.Commit(storage.RevokeKey(x.path("{pid}"), x.path("{id}")))
-	if err == nil {
-		e.keysChanged(x.path("{id}"))
-	}
-	return x.writeDeleted(err)
+	return x.writeDeleted(e.Store.Commit(storage.RevokeKey(x.path("{pid}"), x.path("{id}"))))
 }

@@ -148,11 +148,12 @@ func (e *Edge) listAssistants(x *exchange, platform *actors.Platform) error {
 	if err != nil {
 		return err
 	}
-	var filter func(*storage.Assistant) bool
-	if x.caller.userID != "" {
-		filter = x.caller.mayRead
+	var paged storage.Paged[storage.Assistant]
+	if c := &x.caller; c.userID == "" {
+		paged, err = e.Store.Assistants(platform.ID, page)
+	} else {
+		paged, err = e.Store.AssistantsFor(platform.ID, c.userID, c.assistantID, page)
 	}
-	paged, err := e.Store.Assistants(platform.ID, page, filter)
 	if err != nil {
 		return err
 	}
@@ -176,7 +177,6 @@ func (e *Edge) deleteAssistant(x *exchange, platform *actors.Platform) error {
 	if err != nil {
 		return err
 	}
-	e.recheckStreams(assistant.ID)
 	return x.writeOK(assistantAnswer{true, viewAssistant(assistant), "Assistant deleted successfully"})
 }
 
@@ -219,6 +219,5 @@ func (e *Edge) setSelection(x *exchange, platform *actors.Platform) error {
 	} else if err != nil {
 		return err
 	}
-	e.recheckStreams(assistant.ID)
 	return x.writeOK(assistantAnswer{true, viewAssistant(&updated), "Capabilities updated successfully"})
 }

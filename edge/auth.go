@@ -122,6 +122,9 @@ func (e *Edge) authenticate(x *exchange) (_ caller, err error) {
 	default:
 		return caller{}, fault.New(fault.Unauthenticated, "send a key as Authorization: Bearer KEY")
 	}
+	if err := e.Store.Current(); err != nil { // the key may have been revoked
+		return caller{}, err
+	}
 	known, err := e.keyring.find(e.Store, x.keyHash)
 	switch {
 	case err != nil:

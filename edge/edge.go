@@ -70,6 +70,7 @@ func New(runtime *actors.Runtime, config Config) (*Edge, error) {
 	}
 	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
 	e.sinks.watcher, e.sinks.open = watcher, map[*sink]struct{}{}
+	e.Store.Follow(e.hear)
 	e.routes = e.routeTable()
 	e.unrouted = e.route("* unmatched", open, nil)
 	e.reads = newStateCounters(e.Metrics)

@@ -94,9 +94,5 @@ func (e *Edge) getEndUser(x *exchange) error {
 }
 
 func (e *Edge) deleteEndUser(x *exchange) error {
-	err := e.DeleteEndUser(x.path("{pid}"), x.path("{id}"))
-	if err == nil {
-		e.keysChanged(x.path("{id}"))
-	}
-	return x.writeDeleted(err)
+	return x.writeDeleted(e.DeleteEndUser(x.path("{pid}"), x.path("{id}")))
 }

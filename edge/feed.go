@@ -131,22 +131,25 @@ func (e *Edge) readSurface(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	declared := e.Manifest()
 	tiles = slices.DeleteFunc(tiles, func(t actors.Tile) bool {
 		anothers := x.caller.assistantID != "" && t.AssistantID != "" && t.AssistantID != x.caller.assistantID
-		return anothers || e.Permit(x.caller.access(), t.Target, 0, 0) != nil
+		target := declared.Target(t.Ref)
+		return anothers || target == nil || e.Permit(x.caller.access(), target, 0, 0) != nil
 	})
 	events = slices.DeleteFunc(events, func(event storage.Event) bool { return !x.reaches(event.App, event.Capability) })
 	return x.writeOK(surfaceView{
 		Placement: placement,
 		Snapshots: views(tiles, func(t *actors.Tile) tileView {
+			target := declared.Target(t.Ref)
 			return tileView{
-				App: t.Target.Service.ID, Capability: t.Target.Name, Description: t.Target.Description, Params: t.Params,
-				Data: rawjson.Member(t.Answer.Body, "data"), FetchedAt: timestamp(t.FetchedAt), Stale: t.Stale, Guidance: t.Target.Guidance,
+				App: target.Service.ID, Capability: target.Name, Description: target.Description, Params: t.Params,
+				Data: rawjson.Member(t.Body, "data"), FetchedAt: timestamp(t.FetchedAt), Stale: t.Stale, Guidance: target.Guidance,
 			}
 		}),
 		Events: views(events, func(event *storage.Event) surfaceEvent {
 			view := surfaceEvent{FeedEvent: actors.ViewEvent(storage.EventPrefix(userID), event)}
-			if target := e.Manifest().Target(event.App + "/" + event.Capability); target != nil {
+			if target := declared.Target(event.App + "/" + event.Capability); target != nil {
 				view.Guidance = target.Guidance
 			}
 			return view

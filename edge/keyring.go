@@ -1,7 +1,6 @@
 package edge
 
 import (
-	"maps"
 	"sync"
 
 	"caprun/internal/apikey"
@@ -55,12 +54,14 @@ func (k *keyring) remember(hash apikey.Hash, known caller, changes uint64) {
 	k.callers[hash] = known
 }
 
-// forget drops the keys of a platform, a user or one key, by id. It follows the write that changed them.
-func (k *keyring) forget(id string) {
+// forget follows the write that removed the keys.
+func (k *keyring) forget(hashes map[apikey.Hash]bool, all bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.changes++
-	maps.DeleteFunc(k.callers, func(_ apikey.Hash, c caller) bool {
-		return c.keyID == id || c.userID == id || c.platformID == id
-	})
+	if k.changes++; all {
+		clear(k.callers)
+	}
+	for hash := range hashes {
+		delete(k.callers, hash)
+	}
 }

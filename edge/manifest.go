@@ -43,7 +43,6 @@ func (e *Edge) applyManifest(x *exchange) error {
 		return err
 	}
 	if !dryRun {
-		e.recheckStreams(everyStream) // the registry or a plan may have changed
 		e.Log.Info("manifest applied", "contents", file.Summary().String())
 	}
 	return x.writeOK(Applied{Status: "ok", DryRun: dryRun, Summary: file.Summary()})

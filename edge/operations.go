@@ -20,6 +20,9 @@ func (e *Edge) readyz(x *exchange) error {
 	if e.Draining() {
 		return fault.New(fault.Overloaded, "caprun is shutting down")
 	}
+	if err := e.Store.Current(); err != nil {
+		return err
+	}
 	return e.healthz(x)
 }
 

@@ -93,12 +93,9 @@ func (e *Edge) updatePlatform(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	e.recheckStreams(platform.ID)
 	return x.writeOK(viewPlatform(&platform.Platform))
 }
 
 func (e *Edge) deletePlatform(x *exchange) error {
-	id := x.path("{pid}")
-	defer e.keysChanged(id) // also if only some of its users went
-	return x.writeDeleted(e.DeletePlatform(id))
+	return x.writeDeleted(e.DeletePlatform(x.path("{pid}")))
 }

@@ -57,6 +57,5 @@ func (e *Edge) putPolicy(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	e.recheckStreams(platform.ID)
 	return x.writeOK(viewPolicy(platform.Policy))
 }

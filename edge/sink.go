@@ -17,6 +17,7 @@ import (
 	"caprun/actors/fanout"
 	"caprun/edge/socket"
 	"caprun/internal/apikey"
+	"caprun/internal/fault"
 	"caprun/internal/manifest"
 )
 
@@ -37,9 +38,9 @@ type sink struct {
 
 	keyHash apikey.Hash
 	// target is nil for the feed.
-	target *manifest.Target
-	owners [4]string // the key, and its user, platform and assistant
-	expiry clockwork.Timer
+	target                  *manifest.Target
+	platformID, assistantID string
+	expiry                  clockwork.Timer
 }
 
 // sinks holds the open ones, for a revocation or a shutdown to find.
@@ -60,7 +61,7 @@ func (x *exchange) stream(subscriber *fanout.Subscriber, target *manifest.Target
 	ctx, c := x.ctx, &x.caller
 	s := &sink{
 		edge: x.edge, conn: ctx.Conn().(*connection), subscriber: subscriber, chunked: ctx.Request.Header.IsHTTP11(),
-		keyHash: x.keyHash, target: target, owners: [4]string{c.keyID, c.userID, c.platformID, c.assistantID},
+		keyHash: x.keyHash, target: target, platformID: c.platformID, assistantID: c.assistantID,
 	}
 	x.setHeader(fasthttp.HeaderCacheControl, "no-cache, no-transform")
 	x.setHeader("X-Accel-Buffering", "no")
@@ -119,28 +120,13 @@ func (s *sink) recheck() {
 	switch current, err := s.edge.keyring.find(s.edge.Store, s.keyHash); {
 	case s.edge.Draining():
 		s.subscriber.End(actors.ShuttingDown)
-	case err != nil || current.keyID == "":
+	case err != nil:
+		s.subscriber.End(fanout.Failed(fault.From(err)))
+	case current.keyID == "":
 		s.subscriber.End(keyEnded)
 	case s.target != nil:
 		if refusal := s.edge.Permit(current.access(), s.target, 0, 0); refusal != nil {
 			s.subscriber.End(fanout.Failed(refusal))
-		}
-	}
-}
-
-// keysChanged follows a write that removed a key, a user or a platform.
-func (e *Edge) keysChanged(id string) {
-	e.keyring.forget(id)
-	e.recheckStreams(id)
-}
-
-const everyStream = "*"
-
-// recheckStreams ends those of a key, a user, a platform or an assistant that are no longer allowed.
-func (e *Edge) recheckStreams(id string) {
-	for _, s := range e.sinks.all() {
-		if id == everyStream || slices.Contains(s.owners[:], id) {
-			s.recheck()
 		}
 	}
 }

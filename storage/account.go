@@ -1,9 +1,6 @@
 package storage
 
-import (
-	"errors"
-	"slices"
-)
+import "cmp"
 
 // Account is what a user's actor starts from.
 type Account struct {
@@ -22,26 +19,19 @@ func (s *Store) Account(userID string) (Account, error) {
 		if user != nil {
 			account.PlatformID = user.PlatformID
 		}
-		var installsErr, pollsErr, feedErr, actionsErr error
-		account.FeedHead, feedErr = v.feedHead(userID)
-		account.Installs, installsErr = installs.all(v, userID)
-		account.Polls, pollsErr = polls.all(v, userID)
-		account.OpenActions, actionsErr = v.openAmong(s.books.openIDs(userID, func(openState) bool { return true }))
-		return account, errors.Join(err, installsErr, pollsErr, feedErr, actionsErr)
+		var errs [4]error
+		// Read before the feed, since another node may still end one, and tell the feed of it.
+		open, openErr := s.openIDs(v, account.PlatformID, userID, func(openState) bool { return true })
+		account.OpenActions, errs[0] = v.openAmong(open)
+		account.FeedHead, errs[1] = feedHeads.getOrZero(v, userID)
+		account.Installs, errs[2] = installs.all(v, userID)
+		account.Polls, errs[3] = polls.all(v, userID)
+		return account, cmp.Or(err, openErr, cmp.Or(errs[:]...))
 	})
 }
 
-// OwnersWithWork lists the users, capabilities and webhook endpoints that have polls or deliveries to make.
-func (s *Store) OwnersWithWork() ([]string, error) {
-	return read(s, func(v view) (owners []string, err error) {
-		for _, work := range []keyspace{polls.keyspace, outbox.keyspace} {
-			more, err := work.firstParts(v)
-			if err != nil {
-				return nil, err
-			}
-			owners = append(owners, more...)
-		}
-		slices.Sort(owners)
-		return slices.Compact(owners), nil
-	})
-}
+// OwnersOfPolls lists the users and capabilities that have polls to make.
+func (s *Store) OwnersOfPolls() ([]string, error) { return read(s, polls.firstParts) }
+
+// EndpointsWithDeliveries lists those whose outbox is not empty.
+func (s *Store) EndpointsWithDeliveries() ([]string, error) { return read(s, outbox.firstParts) }

@@ -35,6 +35,8 @@ type Action struct {
 	// Begun counts attempts from before they are sent. After a crash, one more than were recorded means that one was cut off.
 	Begun   int
 	RetryAt time.Time
+	// Node is the one in a cluster that began the last attempt.
+	Node string
 
 	Response rawjson.Value
 }
@@ -68,16 +70,18 @@ func BeginAction(e *Execution, now time.Time) Op {
 	}
 }
 
-// AdvanceAction replaces one that is still in the state from, so that it is decided once and ends once. A run's
+// AdvanceAction replaces one that is still at the stage from, so that it is decided once and ends once. A run's
 // price is held when it is approved, and settled when it ends.
-func AdvanceAction(e *Execution, from ExecutionState, now time.Time, settled *Settled) Op {
+func AdvanceAction(e *Execution, from Stage, now time.Time, settled *Settled) Op {
 	return func(tx *tx) error {
-		stored, open := tx.open[e.UserID][e.ID]
+		stored, open, err := tx.open.find(tx.view, e)
 		switch {
-		case !open || stored.state != from:
-			return fault.New(fault.Conflict, "execution %s is no longer %s", e.ID, from)
+		case err != nil:
+			return err
+		case !open || stored.stage != from:
+			return ErrOutdated
 		case e.State.Open():
-			tx.cannotWait = from == Pending
+			tx.cannotWait = from.State == Pending
 			return tx.keepOpen(e, stored.hold, now)
 		}
 		tx.closeAction(e)

@@ -88,6 +88,7 @@ func (v view) apiKey(platformID, id string) (*APIKey, error) {
 func (t *tx) deleteKey(key *APIKey) (err error) {
 	apiKeys.delete(t, key.ID)
 	keyHashes.delete(t, key.Hash)
+	t.notify(Notice{Kind: KeyRevoked, ID: key.Hash})
 	for _, owner := range key.owners() {
 		err = cmp.Or(err, keysOf.remove(t, owner, key.ID))
 	}

@@ -1,6 +1,9 @@
 package storage
 
 import (
+	"cmp"
+	"slices"
+	"strings"
 	"time"
 
 	"caprun/internal/rawjson"
@@ -18,6 +21,29 @@ type Assistant struct {
 	CreatedAt  time.Time          `json:"created_at"`
 }
 
+// audience is whose end users' keys list it. An owner that is not a user is free text, and nobody's id.
+func (a *Assistant) audience() string {
+	switch {
+	case a.Type == registry.OrgShared:
+		return a.PlatformID
+	case strings.HasPrefix(a.OwnerID, "usr_"):
+		return a.OwnerID
+	}
+	return "nobody"
+}
+
+// indexAssistants fills assistantsFor in a store that was made without it.
+func indexAssistants(t *tx) error {
+	if done, err := built.getOrZero(t.view, string(assistantsFor.keyspace)); done || err != nil {
+		return err
+	}
+	built.put(t, new(true), string(assistantsFor.keyspace))
+	return assistants.each(t.view, assistants.under(), func(a *Assistant) error {
+		assistantsFor.add(t, a.audience(), a.ID)
+		return nil
+	})
+}
+
 // CreateAssistant adds one.
 func CreateAssistant(assistant *Assistant) Op {
 	return func(tx *tx) error {
@@ -25,6 +51,7 @@ func CreateAssistant(assistant *Assistant) Op {
 			return err
 		}
 		assistants.put(tx, assistant, assistant.ID)
+		assistantsFor.add(tx, assistant.audience(), assistant.ID)
 		return assistantsOf.add(tx, assistant.PlatformID, assistant.ID)
 	}
 }
@@ -36,6 +63,7 @@ func UpdateAssistant(id string, change func(*Assistant) error) Op {
 		if err == nil {
 			err = change(assistant)
 			assistants.put(tx, assistant, id)
+			tx.notify(Notice{Kind: AssistantChanged, ID: id})
 		}
 		return err
 	}
@@ -49,6 +77,8 @@ func DeleteAssistant(id string) Op {
 			return err
 		}
 		assistants.delete(tx, id)
+		assistantsFor.remove(tx, assistant.audience(), id)
+		tx.notify(Notice{Kind: AssistantChanged, ID: id})
 		return assistantsOf.remove(tx, assistant.PlatformID, id)
 	}
 }
@@ -58,21 +88,37 @@ func (s *Store) Assistant(id string) (*Assistant, error) {
 	return read(s, func(v view) (*Assistant, error) { return v.assistant(id) })
 }
 
-// Assistants lists a platform's, oldest first. With a filter it has to read them all.
-func (s *Store) Assistants(platformID string, page Page, filter func(*Assistant) bool) (Paged[Assistant], error) {
-	return read(s, func(v view) (Paged[Assistant], error) {
-		if filter == nil {
-			return pageOf(v, assistantsOf, platformID, page, assistants)
+// Assistants lists a platform's, oldest first.
+func (s *Store) Assistants(platformID string, page Page) (Paged[Assistant], error) {
+	return read(s, func(v view) (Paged[Assistant], error) { return pageOf(v, assistantsOf, platformID, page, assistants) })
+}
+
+// AssistantsFor lists those that the platform shares, and with them the one that a key is bound to or else its user's own.
+func (s *Store) AssistantsFor(platformID, userID, boundID string, page Page) (Paged[Assistant], error) {
+	return read(s, func(v view) (paged Paged[Assistant], err error) {
+		var visible []string
+		add := func(id string) error {
+			visible = append(visible, id)
+			return nil
 		}
-		var matching []Assistant
-		err := assistantsOf.each(v, assistantsOf.under(platformID), func(id string) error {
-			assistant, err := assistants.get(v, id)
-			if assistant != nil && filter(assistant) {
-				matching = append(matching, *assistant)
+		if boundID == "" {
+			err = assistantsFor.each(v, assistantsFor.under(userID), add)
+		} else if exists, hasErr := v.has(assistants.key(boundID)); exists {
+			visible = append(visible, boundID)
+		} else {
+			err = hasErr
+		}
+		err = cmp.Or(err, assistantsFor.each(v, assistantsFor.under(platformID), add))
+		slices.Sort(visible)
+		visible = slices.Compact(visible)
+		for _, id := range PageOf(visible, page) {
+			assistant, getErr := assistants.get(v, id)
+			if err = cmp.Or(err, getErr); assistant != nil {
+				paged.Records = append(paged.Records, *assistant)
 			}
-			return err
-		})
-		return Paged[Assistant]{PageOf(matching, page), len(matching)}, err
+		}
+		paged.Total = len(visible)
+		return paged, err
 	})
 }
 

@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/klauspost/compress/zstd"
 )
@@ -19,25 +18,23 @@ import (
 // A backup is a data directory as a zstd-compressed tar. Its format file comes last, and so shows that it is whole.
 var looseFiles = []string{encryptionKeyFile, AdminTokenFile, formatFile}
 
-// Checkpoint is the store as it was at one moment. It takes little room until the store moves on, and must be closed.
+// Checkpoint is the store as it was at one moment. It must be closed.
 type Checkpoint struct{ data, dir string }
 
 // Checkpoint has all that was acknowledged before the call.
 func (s *Store) Checkpoint() (*Checkpoint, error) {
-	return read(s, func(view) (*Checkpoint, error) {
-		if err := os.MkdirAll(s.dir.join(checkpointsFolder), 0o700); err != nil {
-			return nil, err
-		}
-		dir, err := os.MkdirTemp(s.dir.join(checkpointsFolder), "")
-		if err != nil {
-			return nil, err
-		}
-		c := &Checkpoint{s.dir.path, dir}
-		if err := s.db.Checkpoint(filepath.Join(dir, storeFolder), pebble.WithFlushedWAL()); err != nil {
-			return nil, errors.Join(err, c.Close())
-		}
-		return c, nil
-	})
+	if err := os.MkdirAll(s.dir.join(checkpointsFolder), 0o700); err != nil {
+		return nil, err
+	}
+	dir, err := os.MkdirTemp(s.dir.join(checkpointsFolder), "")
+	if err != nil {
+		return nil, err
+	}
+	c := &Checkpoint{s.dir.path, dir}
+	if err := s.whileOpen(func() error { return s.engine.saveAsPebble(dir) }); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
 }
 
 // Close frees its files.
@@ -55,6 +52,9 @@ func (c *Checkpoint) WriteBackup(out io.Writer) error {
 	}
 	for _, name := range looseFiles {
 		text, err := os.ReadFile(filepath.Join(c.data, name))
+		if name == formatFile {
+			text, err = fmt.Appendln(nil, Format), nil // a shared store has no such file
+		}
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		} else if err == nil {

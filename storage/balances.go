@@ -1,16 +1,20 @@
 package storage
 
+import "caprun/internal/money"
+
 // maxCachedBalances bounds each kind, not counting those with a hold open.
 const maxCachedBalances = 100_000
 
 // balances are records that nearly every write of a paid run changes. The committer keeps them in memory, so it
-// reads each from the disk once, and writes it once for each batch however many runs have changed it.
+// reads each from the disk once, and writes it once for each batch however many runs have changed it. Those of a
+// shared store it reads again in each batch.
 //
 // Only the committer's goroutine uses them.
 type balances[Record any] struct {
-	table table[Record]
-	// pinned says that a record holds something which is not stored with it.
-	pinned func(*Record) bool
+	table  table[Record]
+	shared bool
+	// held points to the part of a record that is not stored with it, and is nil if there is none.
+	held   func(*Record) *money.Micros
 	cached map[string]*balance[Record]
 	// undo has the state before the write in progress, and changed lists what the batch must store.
 	undo    []undo[Record]
@@ -21,11 +25,17 @@ type balance[Record any] struct {
 	id      string
 	record  Record
 	changed bool
+	// storedHeld is what a shared store has.
+	storedHeld money.Micros
 }
 
 type undo[Record any] struct {
 	balance *balance[Record]
 	before  Record
+}
+
+func newBalances[Record any](stored table[Record], shared bool, held func(*Record) *money.Micros) balances[Record] {
+	return balances[Record]{table: stored, shared: shared, held: held, cached: map[string]*balance[Record]{}}
 }
 
 // edit gives the record, or a zero one. Changes to it are undone if the write fails, and are stored only after save.
@@ -38,6 +48,12 @@ func (b *balances[Record]) edit(v view, id string) (*balance[Record], error) {
 		}
 		if cached = (&balance[Record]{id: id}); stored != nil {
 			cached.record = *stored
+		}
+		if b.shared && b.held != nil {
+			if cached.storedHeld, err = held.getOrZero(v, id); err != nil {
+				return nil, err
+			}
+			*b.held(&cached.record) = cached.storedHeld
 		}
 		b.cached[id] = cached
 	}
@@ -63,13 +79,28 @@ func (b *balances[Record]) endBatch(t *tx) {
 		b.table.put(t, &changed.record, changed.id)
 		changed.changed = false
 	}
-	b.changed = b.changed[:0]
+	if b.changed = b.changed[:0]; b.shared {
+		b.saveHeld(t)
+		clear(b.cached)
+	}
 	for id, cached := range b.cached { // in random order
 		if len(b.cached) <= maxCachedBalances {
 			break
 		}
-		if !b.pinned(&cached.record) {
+		if b.held == nil || *b.held(&cached.record) == 0 {
 			delete(b.cached, id)
+		}
+	}
+}
+
+func (b *balances[Record]) saveHeld(t *tx) {
+	for id, cached := range b.cached {
+		switch {
+		case b.held == nil || *b.held(&cached.record) == cached.storedHeld:
+		case *b.held(&cached.record) == 0:
+			held.delete(t, id)
+		default:
+			held.put(t, b.held(&cached.record), id)
 		}
 	}
 }

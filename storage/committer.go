@@ -1,12 +1,10 @@
 package storage
 
 import (
-	"errors"
-	"fmt"
+	"context"
 	"runtime"
 	"sync"
-
-	"github.com/cockroachdb/pebble/v2"
+	"time"
 
 	"caprun/internal/fault"
 )
@@ -15,45 +13,54 @@ const (
 	maxQueuedWrites = 100_000
 	maxGatherTurns  = 4
 	maxBatchBytes   = 4 << 20
+	maxBatchWrites  = 2048
+	// closeTimeout is how long a shutdown waits to learn whether a batch was stored.
+	closeTimeout = 5 * time.Second
 )
 
 // Op is one change to the store. It checks its conditions against everything committed before it.
 // The records given to an Op must not change until it is acknowledged.
 type Op func(*tx) error
 
-// committer is the only writer. It drains its queue into one batch, syncs that once, and then acknowledges
+// committer is a process's only writer. It drains its queue into one batch, syncs that once, and then acknowledges
 // every write in it, in order.
 //
 // Pebble can group the commits of many goroutines itself, but that collapses under hundreds of them. A single
 // writer also runs operations one after another, which makes each a serializable transaction without a lock.
+// The committers of a shared store take turns, a batch at a time, so that holds there too.
 //
 // Nothing here recovers from a panic: Pebble panics with its commit lock held, and a process that went on
 // would hang on every later write while it looked alive.
 type committer struct {
-	db      *pebble.DB
+	engine  engine
 	tx      tx
 	hasRoom func() bool
+	ctx     context.Context
+	giveUp  context.CancelFunc
 
 	mu       sync.Mutex
 	queued   sync.Cond
 	queue    []write
 	stopping bool
 
-	// syncing is held while a batch is visible but not yet durable.
-	syncing sync.RWMutex
 	// Acknowledgements run callers' code, so they have a goroutine of their own and never delay a commit.
 	committed chan []write
 	running   sync.WaitGroup
 }
 
 type write struct {
-	ops  []Op
-	done func(error)
+	author Author
+	ops    []Op
+	done   func(error)
+	// made is nil unless the writer waits to spread its notices.
+	made *madeNotices
 	err  error
 }
 
-func startCommitter(db *pebble.DB, sealer sealer, books *books, hasRoom func() bool) *committer {
-	c := &committer{db: db, hasRoom: hasRoom, tx: tx{view: view{sealer: sealer, staged: new(changes)}, books: books}, committed: make(chan []write, 64)}
+func startCommitter(s *Store, hasRoom func() bool) *committer {
+	c := &committer{engine: s.engine, hasRoom: hasRoom, tx: tx{view: s.view(nil), books: s.books, shared: s.shared}, committed: make(chan []write, 64)}
+	c.ctx, c.giveUp = context.WithCancel(context.Background())
+	c.tx.staged = new(changes)
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
 	c.running.Go(func() {
@@ -68,25 +75,22 @@ func startCommitter(db *pebble.DB, sealer sealer, books *books, hasRoom func() b
 
 // Submit queues the operations, to take effect all together or not at all, and after all submitted before them.
 // It never blocks. Once they are synced or refused, it calls done, which must not block either.
-func (c *committer) Submit(done func(error), ops ...Op) {
+func (c *committer) Submit(author Author, done func(error), ops ...Op) {
+	c.submit(write{author: author, ops: ops, done: done})
+}
+
+func (c *committer) submit(w write) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch {
+	switch done := w.done; {
 	case c.stopping:
 		go done(errClosed)
 	case len(c.queue) >= maxQueuedWrites:
-		go done(fault.New(fault.Overloaded, "the disk is not keeping up with writes"))
+		go done(fault.New(fault.Overloaded, "the store is not keeping up with writes"))
 	default:
-		c.queue = append(c.queue, write{ops: ops, done: done})
+		c.queue = append(c.queue, w)
 		c.queued.Signal()
 	}
-}
-
-// Commit is Submit for callers that may wait.
-func (c *committer) Commit(ops ...Op) error {
-	result := make(chan error, 1)
-	c.Submit(func(err error) { result <- err }, ops...)
-	return <-result
 }
 
 func (c *committer) run() {
@@ -111,7 +115,7 @@ func (c *committer) run() {
 			return
 		}
 		for len(writes) > 0 {
-			taken := c.commitBatch(writes)
+			taken := c.commitBatch(writes[:min(len(writes), maxBatchWrites)])
 			c.committed <- writes[:taken]
 			writes = writes[taken:]
 		}
@@ -120,28 +124,33 @@ func (c *committer) run() {
 
 // commitBatch commits as many of the writes as fit in one batch, and returns how many.
 func (c *committer) commitBatch(writes []write) (taken int) {
-	batch := c.db.NewIndexedBatch()
-	t := &c.tx
-	t.reader, t.diskIsLow = batch, !c.hasRoom()
-	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
-		writes[taken].err = t.apply(batch, writes[taken].ops)
-	}
-	t.finish(batch)
-	c.syncing.Lock()
-	err := errors.Join(batch.Commit(pebble.Sync), batch.Close())
-	c.syncing.Unlock()
+	batch, err := c.engine.begin(writes)
 	if err != nil {
-		// Pebble exits by itself when the disk fails. If it ever returns instead, the books in memory are ahead of
-		// the store, and only a new start can bring them back.
-		panic(fmt.Errorf("commit: %w", err))
+		return failAll(writes, err)
+	}
+	t := &c.tx
+	t.rows, t.diskIsLow = batch, !c.hasRoom()
+	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
+		writes[taken].err = t.apply(batch, &writes[taken])
+	}
+	seq := t.finish(batch)
+	if err := batch.Commit(c.ctx); err != nil {
+		return failAll(writes[:taken], err)
+	}
+	for i := range taken {
+		if made := writes[i].made; made != nil {
+			made.seq = seq
+		}
 	}
 	return taken
 }
 
-// awaitSync returns once everything visible in the store is durable.
-func (c *committer) awaitSync() {
-	c.syncing.RLock()
-	defer c.syncing.RUnlock()
+// failAll also replaces refusals, which may rest on writes before them that were not stored after all.
+func failAll(writes []write, err error) (count int) {
+	for i := range writes {
+		writes[i].err = err
+	}
+	return len(writes)
 }
 
 func (c *committer) stop() {
@@ -149,5 +158,7 @@ func (c *committer) stop() {
 	c.stopping = true
 	c.queued.Signal()
 	c.mu.Unlock()
+	defer c.giveUp()
+	defer time.AfterFunc(closeTimeout, c.giveUp).Stop()
 	c.running.Wait()
 }

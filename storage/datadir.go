@@ -78,10 +78,7 @@ func (d dataDir) hasFree(bytes int64) bool {
 	return err != nil || usage.AvailBytes >= uint64(bytes)
 }
 
-// AdminToken returns the token saved in the data directory, and makes one if there is none.
-func (s *Store) AdminToken() (string, error) {
-	return s.dir.secret(AdminTokenFile, apikey.AdminPrefix)
-}
+func (d dataDir) writeFormat() error { return d.write(formatFile, strconv.Itoa(Format)) }
 
 func (d dataDir) secret(name, prefix string) (string, error) {
 	secret, err := d.read(name)

@@ -50,6 +50,7 @@ func DeleteEndUser(platformID, id string) Op {
 			return err
 		}
 		endUsers.delete(tx, id)
+		tx.notify(Notice{Kind: UserDeleted, ID: id})
 		externalIDs.delete(tx, platformID, user.ExternalID)
 		return errors.Join(
 			usersOf.remove(tx, platformID, id),

@@ -3,6 +3,7 @@ package storage
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"caprun/internal/apikey"
@@ -33,6 +34,11 @@ func EventPrefix(userID string) string {
 }
 
 func sortableSeq(seq uint64) string { return fmt.Sprintf("%016x", seq) }
+
+func parseSeq(sortable string) uint64 {
+	seq, _ := strconv.ParseUint(sortable, 16, 64) // sortableSeq made it
+	return seq
+}
 
 // AppendEvent numbers the event and adds it to the feed. For a user who was deleted it leaves Seq at zero, and
 // does not fail the write that the event reports.
@@ -82,7 +88,7 @@ type FeedPage struct {
 // Feed reads up to limit events after the one with that number, oldest first.
 func (s *Store) Feed(userID string, after uint64, limit int) (FeedPage, error) {
 	return read(s, func(v view) (page FeedPage, err error) {
-		if page.Last, err = v.feedHead(userID); err != nil {
+		if page.Last, err = feedHeads.getOrZero(v, userID); err != nil {
 			return page, err
 		}
 		rows, bytes := events.under(userID), 0
@@ -96,14 +102,6 @@ func (s *Store) Feed(userID string, after uint64, limit int) (FeedPage, error) {
 		})
 		return page, err
 	})
-}
-
-func (v view) feedHead(userID string) (uint64, error) {
-	last, err := feedHeads.get(v, userID)
-	if last == nil {
-		return 0, err
-	}
-	return *last, nil
 }
 
 // LatestEvents reads a placement's, newest first.

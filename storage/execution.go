@@ -159,10 +159,13 @@ func allows[Text ~string](filter, value Text) bool { return filter == "" || filt
 
 // Executions reads one page of the stored ones.
 func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
-	openIDs := s.books.openIDs(query.UserID, func(open openState) bool {
-		return allows(query.PlatformID, open.platformID) && allows(query.State, open.state) && (query.Before == "" || open.id < query.Before)
-	})
 	return read(s, func(v view) (Log[Execution], error) {
+		openIDs, err := s.openIDs(v, query.PlatformID, query.UserID, func(open openState) bool {
+			return allows(query.State, open.stage.State) && (query.Before == "" || open.id < query.Before)
+		})
+		if err != nil {
+			return Log[Execution]{}, err
+		}
 		var open Log[Execution]
 		if len(openIDs) > query.Limit {
 			openIDs = openIDs[len(openIDs)-query.Limit:]

@@ -35,11 +35,17 @@ func (i *Install) NeedsAuthorization(service *manifest.Service) bool {
 	return service.OAuth != nil && (i.Credentials.AccessToken == "" || i.RefusedUnder == service.OAuthRevision)
 }
 
-// SaveInstall adds or replaces an install.
-func SaveInstall(install Install) Op {
+// SaveInstall adds or replaces an install. Unless it comes with credentials, it is given the stored ones, which
+// a refresh on another node may have replaced.
+func SaveInstall(install *Install, withCredentials bool) Op {
 	return func(tx *tx) error {
+		if stored, err := installs.get(tx.view, install.UserID, install.App); err != nil {
+			return err
+		} else if stored != nil && !withCredentials {
+			install.Credentials, install.RefusedUnder = stored.Credentials, stored.RefusedUnder
+		}
 		tx.cannotWait = install.Credentials.RefreshToken != "" // the one before it may be spent
-		installs.put(tx, &install, install.UserID, install.App)
+		installs.put(tx, install, install.UserID, install.App)
 		installsOf.add(tx, install.App, install.UserID)
 		if declared, err := tx.has(apps.key(install.App)); err != nil || !declared {
 			return cmp.Or[error](err, NotFound("app", install.App))
@@ -59,4 +65,5 @@ func DeleteInstall(userID, app string) Op {
 func (t *tx) deleteInstall(userID, app string) {
 	installs.delete(t, userID, app)
 	installsOf.remove(t, app, userID)
+	refreshes.delete(t, userID, app)
 }

@@ -12,8 +12,10 @@ import (
 // Sealed tables are those that may hold a secret, or what a user or a provider sent.
 var (
 	keyProof = table[bool]{keyspace: "key-proof", sealed: true}
-	counts   = table[int]{keyspace: "count"} // keyspace, owner
+	counts   = table[int]{keyspace: "count"}  // keyspace, owner
+	built    = table[bool]{keyspace: "built"} // an index that was added after its table
 
+	revision        = table[int]{keyspace: "manifest-revision"}
 	tiers           = table[manifest.Tier]{keyspace: "tier"}              // name
 	plans           = table[manifest.Plan]{keyspace: "plan"}              // name in lower case
 	shelves         = table[manifest.Shelf]{keyspace: "shelf"}            // slug
@@ -26,8 +28,9 @@ var (
 	apiKeys     = table[APIKey]{keyspace: "key"}         // id
 	keyHashes   = table[string]{keyspace: "key-hash"}    // hash
 
-	assistants   = table[Assistant]{keyspace: "assistant", sealed: true} // id
-	assistantsOf = list{index{"assistants-of"}}                          // platform, assistant
+	assistants    = table[Assistant]{keyspace: "assistant", sealed: true} // id
+	assistantsOf  = list{index{"assistants-of"}}                          // platform, assistant
+	assistantsFor = index{"assistants-for"}                               // the user that it belongs to or the platform that shares it, assistant
 
 	allPlatforms = list{index{"platforms"}} // everyone, platform
 	usersOf      = list{index{"users-of"}}  // platform, user
@@ -66,6 +69,15 @@ var (
 	prices     = table[ObservedPrices]{keyspace: "prices"} // app/capability
 
 	aging = table[keyList]{keyspace: "aging"} // class, time, id
+
+	// A shared store has these too, in place of what one process would keep in memory or in files.
+	openStates = table[openState]{keyspace: "open-of"} // platform, user, execution
+	held       = table[money.Micros]{keyspace: "held"} // platform or user
+	tenures    = table[int]{keyspace: "tenure"}        // shard
+	refreshes  = table[Refresh]{keyspace: "refresh"}   // user, app
+	notices    = table[[]Notice]{keyspace: "notice"}   // number
+	noticeHead = table[uint64]{keyspace: "notice-head"}
+	secrets    = table[string]{keyspace: "secret", sealed: true} // name
 )
 
 // everyone is the owner of what belongs to no tenant.

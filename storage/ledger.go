@@ -127,9 +127,5 @@ func (s *Store) Entry(platformID, id string) (*Entry, error) {
 
 // Earned is what an app's provider is owed.
 func (s *Store) Earned(app string) (money.Micros, error) {
-	earned, err := read(s, func(v view) (*money.Micros, error) { return earnings.get(v, app) })
-	if earned == nil {
-		return 0, err
-	}
-	return *earned, nil
+	return read(s, func(v view) (money.Micros, error) { return earnings.getOrZero(v, app) })
 }

@@ -74,7 +74,7 @@ var buyers = []string{"usr_a", "usr_b", "usr_c"}
 type simulation struct {
 	*testing.T
 	random *rand.Rand
-	disk   *vfs.MemFS
+	place  Options
 	store  *Store
 	now    time.Time
 	model  model
@@ -123,7 +123,7 @@ func (s *simulation) step() (op Op, happens event, refusal fault.Code) {
 	if e.State = Succeeded; hold.amount > 0 {
 		e.Run.Final, e.Run.ChargedUser = Billed, hold.chargeUser
 	}
-	return AdvanceAction(e, Pending, s.now, new(Settled)), hold, refusal
+	return AdvanceAction(e, Stage{State: Pending}, s.now, new(Settled)), hold, refusal
 }
 
 // observe reads every figure from the store.
@@ -146,7 +146,11 @@ func (s *simulation) agreesWith(m model) bool {
 			return false
 		}
 	}
-	return slices.Equal(s.store.books.openIDs("", func(openState) bool { return true }), slices.Sorted(maps.Keys(m.openHolds())))
+	open, err := read(s.store, func(v view) ([]string, error) {
+		return s.store.openIDs(v, "", "", func(openState) bool { return true })
+	})
+	require.NoError(s, err)
+	return slices.Equal(open, slices.Sorted(maps.Keys(m.openHolds())))
 }
 
 // burst submits several operations without waiting, so that they share batches, and may cut the power among them.
@@ -165,7 +169,7 @@ func (s *simulation) burst() {
 			s.model = append(s.model, happens)
 		}
 		events := len(s.model)
-		s.store.Submit(func(err error) { results <- result{err, refusal, events} }, op)
+		s.store.Submit(Author{}, func(err error) { results <- result{err, refusal, events} }, op)
 	}
 	awaited, losesPower := count, s.random.IntN(8) == 0
 	if losesPower {
@@ -177,9 +181,11 @@ func (s *simulation) burst() {
 		durable = r.events
 	}
 	if losesPower {
-		s.disk = s.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: s.random.IntN(101), RNG: rand.New(rand.NewPCG(s.random.Uint64(), 0))})
+		if disk, local := s.place.FS.(*vfs.MemFS); local { // the database's power is not this process's
+			s.place.FS = disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: s.random.IntN(101), RNG: rand.New(rand.NewPCG(s.random.Uint64(), 0))})
+		}
 		require.NoError(s, s.store.Close())
-		s.store = reopen(s.T, s.disk)
+		s.store = reopen(s.T, s.place)
 		// What was not acknowledged may be lost, but only from the end, and only whole.
 		for len(s.model) > durable && !s.agreesWith(s.model) {
 			s.model = s.model[:len(s.model)-1]
@@ -189,27 +195,31 @@ func (s *simulation) burst() {
 }
 
 func TestLedgerAgreesWithAModelThroughPowerLosses(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range uint64(6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			s := &simulation{T: t, random: rand.New(rand.NewPCG(seed, 1)), disk: vfs.NewCrashableMem(), now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
-			s.store = reopen(t, s.disk)
-			defer func() { require.NoError(t, s.store.Close()) }()
-			require.NoError(t, s.store.Commit(CreatePlatform(&Platform{ID: "plt"})))
-			for _, user := range buyers {
-				require.NoError(t, s.store.Commit(EnrolEndUser(&EndUser{ID: user, PlatformID: "plt", ExternalID: user}, &APIKey{ID: user, PlatformID: "plt"}),
-					FundBudget(s.funding(user), ledger.Change{Create: true, Max: new(money.Micros(60)), Period: new(ledger.Daily)})))
-				s.model = append(s.model, event{kind: "grant", user: user, amount: 60})
-			}
-			for range 120 {
-				s.now = s.now.Add(time.Duration(s.random.IntN(6)) * time.Hour)
-				s.burst()
-			}
-			audit, err := s.store.Verify()
-			require.NoError(t, err)
-			require.Empty(t, audit.Differences)
-			require.Greater(t, audit.Entries, 100)
+			onEachEngine(t, func(t *testing.T, place Options) { simulate(t, place, seed) })
 		})
 	}
+}
+
+func simulate(t *testing.T, place Options, seed uint64) {
+	s := &simulation{T: t, random: rand.New(rand.NewPCG(seed, 1)), place: place, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
+	s.store = reopen(t, place)
+	defer func() { require.NoError(t, s.store.Close()) }()
+	require.NoError(t, s.store.Commit(CreatePlatform(&Platform{ID: "plt"})))
+	for _, user := range buyers {
+		require.NoError(t, s.store.Commit(EnrolEndUser(&EndUser{ID: user, PlatformID: "plt", ExternalID: user}, &APIKey{ID: user, PlatformID: "plt"}),
+			FundBudget(s.funding(user), ledger.Change{Create: true, Max: new(money.Micros(60)), Period: new(ledger.Daily)})))
+		s.model = append(s.model, event{kind: "grant", user: user, amount: 60})
+	}
+	for range 120 {
+		s.now = s.now.Add(time.Duration(s.random.IntN(6)) * time.Hour)
+		s.burst()
+	}
+	audit, err := s.store.Verify()
+	require.NoError(t, err)
+	require.Empty(t, audit.Differences)
+	require.Greater(t, audit.Entries, 100)
 }
 
 func TestVerifyFindsEachDifference(t *testing.T) {
@@ -226,24 +236,30 @@ func TestVerifyFindsEachDifference(t *testing.T) {
 			return nil
 		},
 	} {
-		store := open(t, vfs.NewMem())
-		addUser(t, store)
-		require.NoError(t, store.Commit(FundWallet(&Funding{PlatformID: "plt", At: time.Now()}, money.Dollar)))
-		require.NoError(t, store.Commit(damage))
-		audit, err := store.Verify()
-		require.NoError(t, err)
-		require.Len(t, audit.Differences, 1)
-		require.Contains(t, audit.Differences[0], mention)
+		onEachEngine(t, func(t *testing.T, place Options) {
+			store := open(t, place)
+			addUser(t, store)
+			require.NoError(t, store.Commit(FundWallet(&Funding{PlatformID: "plt", At: time.Now()}, money.Dollar)))
+			require.NoError(t, store.Commit(damage))
+			audit, err := store.Verify()
+			require.NoError(t, err)
+			require.Len(t, audit.Differences, 1)
+			require.Contains(t, audit.Differences[0], mention)
+		})
 	}
 }
 
 func TestFailedWriteLeavesNoHold(t *testing.T) {
-	store, f := open(t, vfs.NewMem()), &Funding{PlatformID: "plt", At: time.Now()}
-	addUser(t, store)
-	require.NoError(t, store.Commit(FundWallet(f, 10), FundBudget(&Funding{PlatformID: "plt", UserID: "usr", At: f.At}, ledger.Change{Create: true, Max: new(money.Micros(10))})))
-	run := &Execution{ID: "exe", PlatformID: "plt", UserID: "usr", State: Pending, Run: Run{UID: "uid", Price: 10}}
-	require.Error(t, store.Commit(BeginAction(run, f.At), RevokeKey("plt", "no such key")))
-	require.NoError(t, store.Commit(FundWallet(f, 0)))
-	require.Zero(t, f.Wallet.Held)
-	require.Empty(t, store.UsersWithOpenActions())
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store, f := open(t, place), &Funding{PlatformID: "plt", At: time.Now()}
+		addUser(t, store)
+		require.NoError(t, store.Commit(FundWallet(f, 10), FundBudget(&Funding{PlatformID: "plt", UserID: "usr", At: f.At}, ledger.Change{Create: true, Max: new(money.Micros(10))})))
+		run := &Execution{ID: "exe", PlatformID: "plt", UserID: "usr", State: Pending, Run: Run{UID: "uid", Price: 10}}
+		require.Error(t, store.Commit(BeginAction(run, f.At), RevokeKey("plt", "no such key")))
+		require.NoError(t, store.Commit(FundWallet(f, 0)))
+		require.Zero(t, f.Wallet.Held)
+		users, err := store.UsersWithOpenActions()
+		require.NoError(t, err)
+		require.Empty(t, users)
+	})
 }

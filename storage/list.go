@@ -38,11 +38,7 @@ func (l list) adjust(tx *tx, owner string, by int) error {
 }
 
 func (l list) size(v view, owner string) (int, error) {
-	size, err := counts.get(v, string(l.keyspace), owner)
-	if size == nil {
-		return 0, err
-	}
-	return *size, nil
+	return counts.getOrZero(v, string(l.keyspace), owner)
 }
 
 // pageOf reads the records that one page of a list names, oldest first.

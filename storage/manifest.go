@@ -1,15 +1,19 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
 	"caprun/internal/manifest"
 )
 
-// SaveManifest upserts everything that the manifest mentions.
-func SaveManifest(m *manifest.Manifest) Op {
+// SaveManifest upserts everything that the manifest mentions, if the revision that it was checked against is still the latest.
+func SaveManifest(m *manifest.Manifest, checkedAgainst int) Op {
 	return func(tx *tx) error {
+		if replaced, err := tx.reviseManifest(""); err != nil || replaced != checkedAgainst {
+			return cmp.Or[error](err, ErrOutdated)
+		}
 		for name, tier := range m.Tiers {
 			tiers.put(tx, &tier, name)
 		}
@@ -30,6 +34,13 @@ func SaveManifest(m *manifest.Manifest) Op {
 	}
 }
 
+func (t *tx) reviseManifest(deletedApp string) (replaced int, err error) {
+	replaced, err = revision.getOrZero(t.view)
+	revision.put(t, new(replaced+1))
+	t.notify(Notice{Kind: ManifestChanged, ID: deletedApp})
+	return replaced, err
+}
+
 // DeleteApp removes an app and its installs, so that no token can reach a later app with the same id. There may be
 // too many installs for one write, so the app itself goes with the last of them.
 func (s *Store) DeleteApp(id string) (err error) {
@@ -43,8 +54,9 @@ func (s *Store) DeleteApp(id string) (err error) {
 				}
 				return nil
 			})
-			if more = deleted == maxDeletedPerWrite; !more {
+			if more = deleted == maxDeletedPerWrite; !more && err == nil {
 				apps.delete(tx, id)
+				_, err = tx.reviseManifest(id)
 			}
 			return err
 		})
@@ -52,16 +64,18 @@ func (s *Store) DeleteApp(id string) (err error) {
 	return err
 }
 
-// Manifest returns the sum of all that were applied.
-func (s *Store) Manifest() (*manifest.Manifest, error) {
-	return read(s, func(v view) (*manifest.Manifest, error) {
-		m := new(manifest.Manifest)
+// Manifest returns the sum of all that were applied, and a number that grows with each change.
+func (s *Store) Manifest() (m *manifest.Manifest, number int, err error) {
+	m = new(manifest.Manifest)
+	number, err = readAtOnce(s, func(v view) (int, error) {
 		var errs [5]error
 		m.Tiers, errs[0] = tiers.byName(v)
-		m.Plans, errs[4] = plans.byName(v)
-		m.Shelves, errs[1] = shelves.all(v)
-		m.Apps, errs[2] = apps.all(v)
-		m.Registry, errs[3] = registryEntries.all(v)
-		return m, errors.Join(errs[:]...)
+		m.Plans, errs[1] = plans.byName(v)
+		m.Shelves, errs[2] = shelves.all(v)
+		m.Apps, errs[3] = apps.all(v)
+		m.Registry, errs[4] = registryEntries.all(v)
+		number, err := revision.getOrZero(v)
+		return number, errors.Join(append(errs[:], err)...)
 	})
+	return m, number, err
 }

@@ -3,10 +3,8 @@ package storage
 import (
 	"maps"
 	"slices"
-	"sync"
 
 	"caprun/internal/ledger"
-	"caprun/internal/money"
 )
 
 // openRecord is an action or a run that has not ended, with the money that it holds.
@@ -15,108 +13,40 @@ type openRecord struct {
 	Hold      ledger.Hold
 }
 
-// openState is what a write must know of one.
-type openState struct {
-	id, platformID, userID string
-	state                  ExecutionState
-	hold                   ledger.Hold
+// Stage is how far an execution has come. Every write of an open one moves it on.
+type Stage struct {
+	State           ExecutionState
+	Begun, Attempts int
 }
 
-// books is what the committer keeps in memory, all of it worked out again from the store at each start.
-type books struct {
-	wallets  balances[ledger.Wallet]
-	budgets  balances[storedBudget]
-	earnings balances[money.Micros]
+// Attempting reports whether an attempt has begun whose outcome is not stored.
+func (s Stage) Attempting() bool { return s.Begun > s.Attempts }
 
-	// open is by user, then by execution id. Only the committer changes it, and only once a write has succeeded.
-	mu      sync.RWMutex
-	open    map[string]map[string]openState
-	opening []openState
-}
-
-func loadBooks(v view) (*books, error) {
-	b := &books{open: map[string]map[string]openState{}}
-	b.wallets = newBalances(wallets, func(w *ledger.Wallet) bool { return w.Held != 0 })
-	b.budgets = newBalances(budgets, func(b *storedBudget) bool { return b.Held != 0 })
-	b.earnings = newBalances(earnings, func(*money.Micros) bool { return false })
-	t := &tx{view: v, books: b}
-	return b, openExecutions.each(v, openExecutions.under(), func(record *openRecord) error {
-		defer b.endWrite(false)
-		e := record.Execution
-		if t.noteState(e, record.Hold); record.Hold.Amount == 0 {
-			return nil
-		}
-		budget, wallet, err := t.payers(e)
-		if err == nil {
-			record.Hold.Reserve(&budget.record.Budget, &wallet.record)
-		}
-		return err
-	})
-}
-
-func newBalances[Record any](stored table[Record], pinned func(*Record) bool) balances[Record] {
-	return balances[Record]{table: stored, pinned: pinned, cached: map[string]*balance[Record]{}}
-}
+// Stage is what a write that follows this record must find.
+func (e *Execution) Stage() Stage { return Stage{e.State, e.Action.Begun, len(e.Attempts)} }
 
 func (t *tx) noteState(e *Execution, hold ledger.Hold) {
-	t.opening = append(t.opening, openState{e.ID, e.PlatformID, e.UserID, e.State, hold})
+	t.open.note(t, openState{e.ID, e.PlatformID, e.UserID, e.Stage(), hold})
 }
 
-func (b *books) endWrite(failed bool) {
-	b.wallets.endWrite(failed)
-	b.budgets.endWrite(failed)
-	b.earnings.endWrite(failed)
-	changes := b.opening
-	if b.opening = b.opening[:0]; failed || len(changes) == 0 {
-		return
-	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, change := range changes {
-		ofUser := b.open[change.userID]
-		switch {
-		case !change.state.Open() && len(ofUser) == 1:
-			delete(b.open, change.userID)
-		case !change.state.Open():
-			delete(ofUser, change.id)
-		case ofUser == nil:
-			b.open[change.userID] = map[string]openState{change.id: change}
-		default:
-			ofUser[change.id] = change
+// openIDs lists, oldest first, those that match among a platform's or a user's. With neither, it is among all.
+func (s *Store) openIDs(v view, platformID, userID string, matches func(openState) bool) (ids []string, err error) {
+	err = s.books.open.each(v, platformID, userID, func(open openState) {
+		if matches(open) {
+			ids = append(ids, open.id)
 		}
-	}
-}
-
-func (b *books) endBatch(t *tx) {
-	b.wallets.endBatch(t)
-	b.budgets.endBatch(t)
-	b.earnings.endBatch(t)
-}
-
-// openIDs lists, oldest first, those that match among one user's, or everyone's.
-func (b *books) openIDs(userID string, matches func(openState) bool) (ids []string) {
-	b.mu.RLock()
-	defer b.mu.RUnlock()
-	users := b.open
-	if userID != "" {
-		users = map[string]map[string]openState{userID: b.open[userID]}
-	}
-	for _, ofUser := range users {
-		for id, open := range ofUser {
-			if matches(open) {
-				ids = append(ids, id)
-			}
-		}
-	}
+	})
 	slices.Sort(ids)
-	return ids
+	return ids, err
 }
 
 // UsersWithOpenActions lists those whose actors must run without being asked.
-func (s *Store) UsersWithOpenActions() []string {
-	s.books.mu.RLock()
-	defer s.books.mu.RUnlock()
-	return slices.Collect(maps.Keys(s.books.open))
+func (s *Store) UsersWithOpenActions() ([]string, error) {
+	return read(s, func(v view) ([]string, error) {
+		users := map[string]bool{}
+		err := s.books.open.each(v, "", "", func(open openState) { users[open.userID] = true })
+		return slices.Collect(maps.Keys(users)), err
+	})
 }
 
 // openAmong reads those of the executions that are still open.
@@ -135,8 +65,11 @@ func (v view) openAmong(ids []string) (found []Execution, err error) {
 
 // openPage lists the open executions that match, of one platform or user, or of all where those are empty.
 func (s *Store) openPage(platformID, userID string, page Page, matches func(openState) bool) (Paged[Execution], error) {
-	ids := s.books.openIDs(userID, func(open openState) bool { return allows(platformID, open.platformID) && matches(open) })
 	return read(s, func(v view) (Paged[Execution], error) {
+		ids, err := s.openIDs(v, platformID, userID, matches)
+		if err != nil {
+			return Paged[Execution]{}, err
+		}
 		records, err := v.openAmong(PageOf(ids, page))
 		return Paged[Execution]{Records: records, Total: len(ids)}, err
 	})
@@ -144,7 +77,7 @@ func (s *Store) openPage(platformID, userID string, page Page, matches func(open
 
 // AwaitingActions lists what waits for approval, oldest first.
 func (s *Store) AwaitingActions(platformID, userID string, page Page) (Paged[Execution], error) {
-	return s.openPage(platformID, userID, page, func(open openState) bool { return open.state == AwaitingConfirmation })
+	return s.openPage(platformID, userID, page, func(open openState) bool { return open.stage.State == AwaitingConfirmation })
 }
 
 // HoldingRuns lists the runs that hold money now, oldest first.

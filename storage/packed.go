@@ -26,7 +26,7 @@ func (e *Execution) Pack(f *pack.Fields) {
 	pack.Int(f, 13, &e.EndMicros[Execute])
 	pack.Int(f, 14, &e.EndMicros[Deliver])
 	pack.List(f, 15, &e.Attempts, packAttempt)
-	pack.Optional(f, 16, &e.Error, packFault)
+	pack.Optional(f, 16, &e.Error, PackFault)
 	pack.Struct(f, 17, &e.Action, packAction)
 	pack.Struct(f, 18, &e.Run, packRun)
 	pack.Bool(f, 19, &e.Background)
@@ -36,11 +36,12 @@ func packAttempt(a *Attempt, f *pack.Fields) {
 	pack.Time(f, 1, &a.StartedAt)
 	pack.Int(f, 2, &a.DurationMicros)
 	pack.Int(f, 3, &a.Status)
-	pack.Optional(f, 4, &a.Error, packFault)
+	pack.Optional(f, 4, &a.Error, PackFault)
 	pack.Bool(f, 5, &a.Unanswered)
 }
 
-func packFault(e *fault.Error, f *pack.Fields) {
+// PackFault lists the fields of an error.
+func PackFault(e *fault.Error, f *pack.Fields) {
 	pack.Text(f, 1, &e.Code)
 	pack.Text(f, 2, &e.Message)
 	pack.Bool(f, 3, &e.Retryable)
@@ -61,6 +62,7 @@ func packAction(a *Action, f *pack.Fields) {
 	pack.Bytes(f, 10, &a.Response)
 	pack.Text(f, 11, &a.Assistant.ID)
 	pack.Bytes(f, 12, &a.Assistant.Config)
+	pack.Text(f, 13, &a.Node)
 }
 
 func packRun(r *Run, f *pack.Fields) {
@@ -79,6 +81,17 @@ func packRun(r *Run, f *pack.Fields) {
 func (o *openRecord) Pack(f *pack.Fields) {
 	pack.Optional(f, 1, &o.Execution, (*Execution).Pack)
 	pack.Struct(f, 2, &o.Hold, packHold)
+}
+
+// Pack implements pack.Message.
+func (o *openState) Pack(f *pack.Fields) {
+	pack.Text(f, 1, &o.id)
+	pack.Text(f, 2, &o.platformID)
+	pack.Text(f, 3, &o.userID)
+	pack.Text(f, 4, &o.stage.State)
+	pack.Int(f, 5, &o.stage.Begun)
+	pack.Int(f, 6, &o.stage.Attempts)
+	pack.Struct(f, 7, &o.hold, packHold)
 }
 
 func packHold(h *ledger.Hold, f *pack.Fields) {

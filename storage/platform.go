@@ -35,6 +35,7 @@ func UpdatePlatform(id string, change func(*Platform)) Op {
 		}
 		change(platform)
 		platforms.put(tx, platform, id)
+		tx.notify(Notice{Kind: PlatformChanged, ID: id})
 		return nil
 	}
 }
@@ -52,6 +53,7 @@ func DeletePlatform(id string) Op {
 			return fault.New(fault.Conflict, "end users were added to platform %s while it was being deleted; try again", id)
 		}
 		platforms.delete(tx, id)
+		tx.notify(Notice{Kind: PlatformChanged, ID: id})
 		return errors.Join(tx.deleteKeysOf(id), allPlatforms.remove(tx, everyone, id),
 			assistantsOf.each(tx.view, assistantsOf.under(id), func(assistant string) error { return DeleteAssistant(assistant)(tx) }))
 	}

@@ -10,9 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strconv"
 
-	"github.com/cockroachdb/pebble/v2"
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"caprun/internal/codec"
@@ -72,39 +70,29 @@ func (s sealer) unseal(key, sealed []byte) ([]byte, error) {
 	return record, nil
 }
 
-// unlock finds the encryption key and proves it right, or on a first start records the proof and the format.
-func (s *Store) unlock(secret string, initialised bool) (err error) {
+// sealer finds the encryption key, which is the given one or else the directory's.
+func (d dataDir) sealer(secret string, mayMake bool) (_ sealer, err error) {
 	switch {
 	case secret != "":
-	case initialised:
-		if secret, err = s.dir.read(encryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", s.dir.join(encryptionKeyFile))
-		}
+	case mayMake:
+		secret, err = d.secret(encryptionKeyFile, "")
 	default:
-		secret, err = s.dir.secret(encryptionKeyFile, "")
+		if secret, err = d.read(encryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", d.join(encryptionKeyFile))
+		}
 	}
 	if err != nil {
-		return err
+		return sealer{}, err
 	}
-	if s.sealer, err = newSealer(secret); err != nil {
-		return err
+	return newSealer(secret)
+}
+
+// checkKey fails for a key that is not the store's. A new store has no proof yet.
+func (s *Store) checkKey(v view) (proven bool, err error) {
+	if proven, err = keyProof.getOrZero(v); errors.Is(err, errUnsealable) {
+		err = fmt.Errorf("the encryption key is not the one that the store was made with; check CAPRUN_ENCRYPTION_KEY and %s", s.dir.join(encryptionKeyFile))
 	}
-	switch proof, err := keyProof.get(view{reader: s.db, sealer: s.sealer}); {
-	case errors.Is(err, errUnsealable):
-		return fmt.Errorf("the encryption key is not the one that %s was made with; check CAPRUN_ENCRYPTION_KEY and %s",
-			s.dir.path, s.dir.join(encryptionKeyFile))
-	case err != nil:
-		return err
-	case proof == nil:
-		key := keyProof.key()
-		if err := s.db.Set(key, s.sealer.seal(key, []byte("true")), pebble.Sync); err != nil {
-			return err
-		}
-	}
-	if initialised {
-		return nil
-	}
-	return s.dir.write(formatFile, strconv.Itoa(Format))
+	return proven, err
 }
 
 // SealToken makes a bearer token that carries the claims, which only this store's key can read or forge.

@@ -1,26 +1,17 @@
-// Package storage keeps caprun's durable records. Callers read records and commit operations; keys and
-// batches stay inside.
+// Package storage keeps caprun's durable records, in Pebble or in PostgreSQL. Callers read records and commit
+// operations; keys and batches stay inside.
 package storage
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
-	"os"
 	"sync"
-	"syscall"
-	"time"
+	"sync/atomic"
 
-	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"caprun/internal/fault"
-)
-
-const (
-	cacheBytes    = 128 << 20 // the memory tables count against it
-	memTableBytes = 32 << 20
+	"caprun/storage/postgres"
 )
 
 var errClosed = fault.New(fault.Overloaded, "caprun is shutting down")
@@ -28,7 +19,10 @@ var errClosed = fault.New(fault.Overloaded, "caprun is shutting down")
 // Options say where a store lives.
 type Options struct {
 	Dir string
-	// EncryptionKey seals secrets and payloads. When it is empty, the key is a file in Dir that the first start makes.
+	// URL names a PostgreSQL database. Dir then holds only secrets, and backups while they are made.
+	URL     string
+	Company postgres.Company
+	// EncryptionKey seals secrets and payloads. When it is empty, the key is a file in Dir, which Pebble's first start makes.
 	EncryptionKey string
 	Log           *slog.Logger
 	// MustExist keeps a mistyped path from becoming a new, empty store.
@@ -39,115 +33,133 @@ type Options struct {
 	FS vfs.FS
 }
 
-// Store is one open data directory.
+// Store is one open data directory or database.
 type Store struct {
 	dir    dataDir
-	db     *pebble.DB
+	log    *slog.Logger
+	engine engine
+	// shared says that other processes may write too, so that nothing in memory outlasts a batch.
+	shared bool
 	sealer sealer
 	books  *books
 	*committer
+	follower
+	scanned atomic.Int64
 
 	// open is held for reading during a read, because Pebble panics when used after Close.
 	open   sync.RWMutex
 	closed bool
 }
 
-// Open opens the data directory, or makes it. One that a newer caprun wrote is refused before anything is touched.
+// Open opens the store, or makes it. One that a newer caprun wrote is refused before anything is touched.
 func Open(options Options) (*Store, error) {
-	dir := dataDir{fs: options.FS, path: options.Dir}
-	if dir.fs == nil {
-		dir.fs = vfs.Default
+	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, log: options.Log, shared: options.URL != ""}
+	if s.dir.fs == nil {
+		s.dir.fs = vfs.Default
 	}
-	initialised, err := dir.prepare(options.MustExist)
-	if err != nil {
-		return nil, err
+	open := s.openLocal
+	if s.shared {
+		open = s.openShared
 	}
-	db, err := openPebble(dir, initialised, options.Log)
-	if err != nil {
-		return nil, err
+	if err := open(options); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
-	store := &Store{dir: dir, db: db}
-	if err = store.unlock(options.EncryptionKey, initialised); err == nil {
-		store.books, err = loadBooks(view{reader: db, sealer: store.sealer})
-	}
-	if err == nil {
-		err = dir.fs.RemoveAll(dir.join(checkpointsFolder)) // left by a crash during a backup
-	}
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	store.committer = startCommitter(db, store.sealer, store.books, func() bool { return dir.hasFree(options.MinFreeBytes) })
-	return store, nil
+	return s, nil
 }
 
-func openPebble(dir dataDir, initialised bool, log *slog.Logger) (*pebble.DB, error) {
-	options := &pebble.Options{
-		FS:                    dir.fs,
-		Logger:                pebbleLog{log},
-		ErrorIfNotExists:      initialised,
-		FormatMajorVersion:    pebble.FormatValueSeparation, // named, since Pebble upgrades one way only
-		CacheSize:             cacheBytes,
-		MemTableSize:          memTableBytes,
-		L0CompactionThreshold: 8,
-		L0StopWritesThreshold: 64,
+func (s *Store) openLocal(options Options) error {
+	initialised, err := s.dir.prepare(options.MustExist)
+	if err != nil {
+		return err
 	}
-	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
-	// Most records are written once and seldom read. Kept apart from their keys, they are not copied by compactions.
-	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
-		return pebble.ValueSeparationPolicy{Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 32, RewriteMinimumAge: time.Hour, TargetGarbageRatio: 0.3}
+	local, err := openPebble(s.dir, initialised, options.Log)
+	if err != nil {
+		return err
 	}
-	db, err := pebble.Open(dir.join(storeFolder), options)
-	switch {
-	case errors.Is(err, syscall.EAGAIN):
-		return nil, fmt.Errorf("the data directory %s is in use by another caprun", dir.path)
-	case err != nil:
-		return nil, fmt.Errorf("open the store in %s: %w", dir.path, err)
+	s.engine = local
+	if s.sealer, err = s.dir.sealer(options.EncryptionKey, !initialised); err != nil {
+		return err
 	}
-	return db, nil
+	if _, err = read(s, s.checkKey); err == nil {
+		s.books, err = read(s, loadBooks)
+	}
+	if err != nil {
+		return err
+	}
+	s.committer = startCommitter(s, func() bool { return s.dir.hasFree(options.MinFreeBytes) })
+	if err = s.setUp(); err == nil && !initialised {
+		err = s.dir.writeFormat()
+	}
+	return errors.Join(err, s.dir.fs.RemoveAll(s.dir.join(checkpointsFolder))) // left by a crash during a backup
 }
+
+// setUp adds what a new store lacks, or one that an earlier release has made.
+func (s *Store) setUp() error {
+	return s.Commit(func(tx *tx) error {
+		tx.cannotWait = true
+		proven, err := s.checkKey(tx.view)
+		if !proven {
+			keyProof.put(tx, new(true))
+		}
+		return err
+	}, indexAssistants)
+}
+
+// Shared reports whether other processes may be writing to the store.
+func (s *Store) Shared() bool { return s.shared }
 
 // Close commits what is queued, then closes the store.
 func (s *Store) Close() error {
-	s.stop()
+	if s.stopFollowing(); s.committer != nil {
+		s.stop()
+	}
 	s.open.Lock()
 	defer s.open.Unlock()
-	s.closed = true
-	return s.db.Close()
+	if s.closed = true; s.engine == nil {
+		return nil
+	}
+	return s.engine.close()
 }
 
 // MemoryBytes is what Pebble's block cache and memory tables take.
-func (s *Store) MemoryBytes() int64 {
-	bytes, _ := read(s, func(view) (int64, error) { // a closed store takes none
-		m := s.db.Metrics()
-		return m.BlockCache.Size + int64(m.MemTable.Size+m.MemTable.ZombieSize), nil
+func (s *Store) MemoryBytes() (bytes int64) {
+	_ = s.whileOpen(func() error { // a closed store takes none
+		bytes = s.engine.memoryBytes()
+		return nil
 	})
 	return bytes
 }
 
-// read runs a query. Pebble shows a batch before it is synced, so the result is held back until any commit that
-// it may have seen is durable.
-func read[Result any](s *Store, query func(view) (Result, error)) (result Result, err error) {
+// RowsScanned counts the rows that all scans have visited.
+func (s *Store) RowsScanned() int64 { return s.scanned.Load() }
+
+func (s *Store) whileOpen(work func() error) error {
 	s.open.RLock()
 	defer s.open.RUnlock()
 	if s.closed {
-		return result, errClosed
+		return errClosed
 	}
-	defer s.awaitSync()
-	return query(view{reader: s.db, sealer: s.sealer})
+	return work()
 }
 
-type pebbleLog struct{ log *slog.Logger }
+func (s *Store) view(from rows) view { return view{rows: from, sealer: s.sealer, scanned: &s.scanned} }
 
-func (l pebbleLog) Infof(format string, args ...any) {
-	l.log.Debug("store", "detail", fmt.Sprintf(format, args...))
+// read runs a query on what is durable. Writes may come between one of its lookups and the next.
+func read[Result any](s *Store, query func(view) (Result, error)) (Result, error) {
+	return readRows(s, false, query)
 }
 
-func (l pebbleLog) Errorf(format string, args ...any) {
-	l.log.Error("store", "error", fmt.Sprintf(format, args...))
+// readAtOnce is read for a query that must see one moment.
+func readAtOnce[Result any](s *Store, query func(view) (Result, error)) (Result, error) {
+	return readRows(s, true, query)
 }
 
-// Fatalf must not return: if it did, Pebble would report a failed write as a success.
-func (l pebbleLog) Fatalf(format string, args ...any) {
-	l.log.Error("the store cannot go on", "error", fmt.Sprintf(format, args...))
-	os.Exit(1)
+func readRows[Result any](s *Store, consistent bool, query func(view) (Result, error)) (result Result, err error) {
+	err = s.whileOpen(func() error {
+		return s.engine.read(consistent, func(from rows) (err error) {
+			result, err = query(s.view(from))
+			return err
+		})
+	})
+	return result, err
 }

@@ -2,40 +2,18 @@ package storage
 
 import (
 	"fmt"
-	"log/slog"
-	"math/rand/v2"
 	"strconv"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/stretchr/testify/require"
 
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/manifest"
+	"caprun/internal/registry"
 )
-
-const testKey = "an encryption key that is only for tests"
-
-func reopen(t *testing.T, disk vfs.FS) *Store {
-	t.Helper()
-	store, err := Open(Options{Dir: "data", FS: disk, EncryptionKey: testKey, Log: slog.New(slog.DiscardHandler)})
-	require.NoError(t, err)
-	return store
-}
-
-// open closes the store when the test ends.
-func open(t *testing.T, disk vfs.FS) *Store {
-	t.Helper()
-	store := reopen(t, disk)
-	t.Cleanup(func() { require.NoError(t, store.Close()) })
-	return store
-}
 
 func addUser(t *testing.T, store *Store) {
 	t.Helper()
@@ -56,119 +34,140 @@ func position(t *testing.T, store *Store, name string) int {
 	return number
 }
 
-func TestPowerLossKeepsWhatWasAcknowledgedAndTearsNoWrite(t *testing.T) {
-	const writers = 8
-	disk := vfs.NewCrashableMem()
-	store := open(t, disk)
-	addUser(t, store)
-	var acknowledged [writers]atomic.Int64
-	var stop atomic.Bool
-	var writing sync.WaitGroup
-	defer writing.Wait()
-	defer stop.Store(true)
-	for w := range writers {
-		writing.Go(func() {
-			for n := int64(1); !stop.Load() && n < 5000; n++ {
-				cursor := Cursor{Position: fmt.Sprint(n)}
-				if store.Commit(SaveCursor(consumer(fmt.Sprint("a", w)), cursor), SaveCursor(consumer(fmt.Sprint("b", w)), cursor)) == nil {
-					acknowledged[w].Store(n)
-				}
-			}
-		})
-	}
-	for seed := range uint64(10) {
-		time.Sleep(5 * time.Millisecond)
-		var told [writers]int
-		for w := range writers {
-			told[w] = int(acknowledged[w].Load())
-		}
-		survivor := open(t, disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: int(seed) * 10, RNG: rand.New(rand.NewPCG(seed, 0))}))
-		for w := range writers {
-			kept := position(t, survivor, fmt.Sprint("a", w))
-			require.GreaterOrEqual(t, kept, told[w])
-			require.Equal(t, kept, position(t, survivor, fmt.Sprint("b", w)))
-		}
-	}
-}
-
-// stallingDisk counts syncs of the log, and holds them back while its lock is held.
-type stallingDisk struct {
-	sync.Mutex
-	syncs atomic.Int64
-}
-
-func (d *stallingDisk) fs() vfs.FS {
-	return errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
-		if strings.HasSuffix(op.Path, ".log") && (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) {
-			d.syncs.Add(1)
-			d.Lock()
-			defer d.Unlock()
-		}
-		return nil
-	}))
-}
-
-func TestWritesShareASyncAndNobodySeesThemBeforeIt(t *testing.T) {
-	var disk stallingDisk
-	store := open(t, disk.fs())
-	addUser(t, store)
-	before, events := disk.syncs.Load(), make(chan string, 1000)
-	disk.Lock()
-	store.Submit(func(error) { events <- "acknowledged" }, SaveCursor(consumer("first"), Cursor{Position: "1"}))
-	require.Eventually(t, func() bool { return disk.syncs.Load() > before }, time.Minute, time.Millisecond)
-	for n := range 500 {
-		store.Submit(func(error) { events <- "acknowledged" }, SaveCursor(consumer("rest"), Cursor{Position: fmt.Sprint(n)}))
-	}
-	go func() {
-		_, _ = store.Cursor(consumer("first"))
-		events <- "read"
-	}()
-	time.Sleep(100 * time.Millisecond)
-	early := len(events)
-	disk.Unlock()
-	require.Zero(t, early)
-	for range 502 {
-		<-events
-	}
-	require.EqualValues(t, 2, disk.syncs.Load()-before)
-	require.Equal(t, 499, position(t, store, "rest"))
-}
-
 func TestRefusedWriteChangesNothing(t *testing.T) {
-	store := open(t, vfs.NewMem())
-	addUser(t, store)
-	err := store.Commit(SaveCursor(consumer("a"), Cursor{Position: "1"}), RevokeKey("plt", "no such key"))
-	require.True(t, fault.Is(err, fault.NotFound))
-	require.Zero(t, position(t, store, "a"))
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store := open(t, place)
+		addUser(t, store)
+		err := store.Commit(SaveCursor(consumer("a"), Cursor{Position: "1"}), RevokeKey("plt", "no such key"))
+		require.True(t, fault.Is(err, fault.NotFound))
+		require.Zero(t, position(t, store, "a"))
+	})
 }
 
 func TestDeletedTenantLeavesNoRowsAndTakesNoMore(t *testing.T) {
-	store := open(t, vfs.NewMem())
-	addUser(t, store)
-	writes := []Op{SaveCursor(consumer("a"), Cursor{}), SaveInstall(Install{UserID: "usr", App: "acme"}), SavePoll(Poll{ID: "p", UserID: "usr"})}
-	require.NoError(t, store.Commit(SaveManifest(&manifest.Manifest{Apps: []manifest.App{{ID: "acme"}}})))
-	require.NoError(t, store.Commit(writes...))
-	require.NoError(t, store.Commit(DeleteEndUser("plt", "usr")))
-	require.NoError(t, store.Commit(DeletePlatform("plt")))
-	for _, late := range writes {
-		require.Error(t, store.Commit(late))
-	}
-	rows, err := read(store, func(v view) (int, error) { return v.count(span{}) })
-	require.NoError(t, err)
-	require.Equal(t, 2, rows, "only the app, and the proof of the key")
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store := open(t, place)
+		addUser(t, store)
+		writes := []Op{SaveCursor(consumer("a"), Cursor{}), SaveInstall(&Install{UserID: "usr", App: "acme"}, true), SavePoll(Poll{ID: "p", UserID: "usr"})}
+		require.NoError(t, store.Commit(SaveManifest(&manifest.Manifest{Apps: []manifest.App{{ID: "acme"}}}, 0)))
+		require.NoError(t, store.Commit(writes...))
+		require.NoError(t, store.Commit(DeleteEndUser("plt", "usr")))
+		require.NoError(t, store.Commit(DeletePlatform("plt")))
+		for _, late := range writes {
+			require.Error(t, store.Commit(late))
+		}
+		left, err := read(store, func(v view) (names []string, err error) {
+			err = copyRecords(v.rows, func(key, _ []byte) { names = append(names, strings.Split(string(key), "\x00")[0]) }, nil)
+			return names, err
+		})
+		require.NoError(t, err)
+		require.Equal(t, []string{"app", "built", "key-proof", "manifest-revision"}, left)
+	})
 }
 
 func TestSweepGoesOnPastOneWrite(t *testing.T) {
-	store, now := open(t, vfs.NewMem()), time.Now()
-	var failures []Op
-	for i := range 3*maxDeletedPerWrite + 1 {
-		failures = append(failures, SaveFailure(Execution{ID: ids.New(ExecutionPrefix, now), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
-	}
-	require.NoError(t, store.Commit(failures...))
-	require.NoError(t, store.Sweep(t.Context(), now, Retention{Executions: time.Minute}))
-	page, err := store.Executions(ExecutionQuery{Limit: 10})
-	require.NoError(t, err)
-	require.Len(t, page.Records, 1)
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store, now := open(t, place), time.Now()
+		var failures []Op
+		for i := range 3*maxDeletedPerWrite + 1 {
+			failures = append(failures, SaveFailure(Execution{ID: ids.New(ExecutionPrefix, now), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
+		}
+		require.NoError(t, store.Commit(failures...))
+		require.NoError(t, store.Sweep(t.Context(), now, Retention{Executions: time.Minute}))
+		page, err := store.Executions(ExecutionQuery{Limit: 10})
+		require.NoError(t, err)
+		require.Len(t, page.Records, 1)
+	})
+}
+
+func TestScansSeeTheirBatchAndCrossPages(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, place Options) {
+		const count = 300
+		store, gate, results := open(t, place), make(chan struct{}), make(chan error, count+1)
+		addUser(t, store)
+		store.Submit(Author{}, func(err error) { results <- err }, func(*tx) error { <-gate; return nil }) // so that the rest share a batch
+		for n := range count {
+			store.Submit(Author{}, func(err error) { results <- err }, CreateEndpoint(&Endpoint{ID: fmt.Sprint(n), Owner: "plt"}))
+			store.Submit(Author{}, func(error) {}, AppendEvent("usr", &Event{Placements: []string{"home"}, Data: []byte("0")}))
+		}
+		close(gate)
+		accepted := -1
+		for range count + 1 {
+			if <-results == nil {
+				accepted++
+			}
+		}
+		require.Equal(t, maxEndpointsPerOwner, accepted)
+		require.NoError(t, store.Commit())
+
+		forwards, err := store.Feed("usr", 0, count+1)
+		require.NoError(t, err)
+		backwards, err := store.LatestEvents("usr", "home", count+1)
+		require.NoError(t, err)
+		require.Len(t, forwards.Events, count)
+		require.Len(t, backwards, count)
+		for i := range count {
+			require.EqualValues(t, [2]int{i + 1, count - i}, [2]int{int(forwards.Events[i].Seq), int(backwards[i].Seq)})
+		}
+		require.NoError(t, store.Commit(AppendEvent("usr", &Event{Data: []byte("0")}), DeleteEndUser("plt", "usr")))
+		forwards, err = store.Feed("usr", 0, 1)
+		require.NoError(t, err)
+		require.Zero(t, forwards)
+	})
+}
+
+func TestOwnersAreListedOnceHoweverManyRowsTheyHave(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store := open(t, place)
+		var owners []string
+		for rows := 1; rows <= 3*maxSteppedRows; rows++ {
+			owners = append(owners, fmt.Sprintf("acme/%02d", rows))
+			for n := range rows {
+				require.NoError(t, store.Commit(SavePoll(Poll{ID: fmt.Sprint(n), Ref: owners[rows-1]})))
+			}
+		}
+		listed, err := store.OwnersOfPolls()
+		require.NoError(t, err)
+		require.Equal(t, owners, listed)
+	})
+}
+
+func TestWriteThatRestsOnAnOldRecordIsRefused(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, place Options) {
+		store, run := open(t, place), newRun("")
+		addBuyer(t, store, 1)
+		require.NoError(t, store.Commit(BeginAction(run, time.Now())))
+		for _, step := range []func(*Execution){
+			func(e *Execution) { e.Attempts = make([]Attempt, 1) }, func(e *Execution) { e.Action.Begun++ }, func(e *Execution) { e.State = Failed },
+		} {
+			from := run.Stage()
+			step(run)
+			require.NoError(t, store.Commit(AdvanceAction(run, from, time.Now(), new(Settled))))
+			require.ErrorIs(t, store.Commit(AdvanceAction(run, from, time.Now(), new(Settled))), ErrOutdated)
+		}
+		require.Zero(t, requireSound(t, store).OpenHolds)
+		require.NoError(t, store.Commit(SaveManifest(new(manifest.Manifest), 0)))
+		require.ErrorIs(t, store.Commit(SaveManifest(new(manifest.Manifest), 0)), ErrOutdated)
+	})
+}
+
+func TestAssistantsFromBeforeTheirIndexAreListed(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, place Options) {
+		earlier := reopen(t, place)
+		require.NoError(t, earlier.Commit(func(tx *tx) error {
+			built.delete(tx, string(assistantsFor.keyspace))
+			for id, owner := range map[string]string{"1": "usr_ann", "2": "usr_bob", "3": "the boss"} {
+				assistants.put(tx, &Assistant{ID: id, PlatformID: "plt", OwnerID: owner}, id)
+			}
+			assistants.put(tx, &Assistant{ID: "4", PlatformID: "plt", Type: registry.OrgShared}, "4")
+			return nil
+		}))
+		require.NoError(t, earlier.Close())
+		paged, err := open(t, place).AssistantsFor("plt", "usr_ann", "", Page{Number: 1, Limit: 10})
+		require.NoError(t, err)
+		require.Equal(t, 2, paged.Total)
+		require.Equal(t, []string{"1", "4"}, []string{paged.Records[0].ID, paged.Records[1].ID})
+	})
 }
 
 func TestSealedRecordIsBoundToItsKey(t *testing.T) {

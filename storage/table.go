@@ -45,6 +45,14 @@ func (t table[Record]) get(v view, parts ...string) (record *Record, err error) 
 	return record, err
 }
 
+func (t table[Record]) getOrZero(v view, parts ...string) (zero Record, err error) {
+	record, err := t.get(v, parts...)
+	if record == nil {
+		return zero, err
+	}
+	return *record, nil
+}
+
 func (t table[Record]) put(tx *tx, record *Record, parts ...string) {
 	key := tx.key(t.keyspace, parts...)
 	if message, packed := any(record).(pack.Message); packed {
@@ -121,15 +129,24 @@ func (i index) each(v view, s span, visit func(id string) error) error {
 
 func lastPart(key []byte) string { return string(key[bytes.LastIndexByte(key, separator)+1:]) }
 
-// firstParts lists each first part in the keyspace once, skipping over the rows under it.
+// maxSteppedRows is how many rows under one part are cheaper to step over than to seek past.
+const maxSteppedRows = 8
+
+// firstParts lists each first part in the keyspace once, skipping over most of the rows under it.
 func (k keyspace) firstParts(v view) (parts []string, err error) {
-	for rest, found := k.under(), true; found && err == nil; {
-		found = false
+	for rest, skipped := k.under(), true; skipped && err == nil; {
+		skipped = false
+		stepped := 0
 		err = v.scan(rest, func(key, _ []byte) error {
 			part, _, _ := bytes.Cut(key[len(k)+1:], []byte{separator})
-			parts, found = append(parts, string(part)), true
-			rest.lower = k.under(string(part)).upper
-			return errStop
+			if stepped++; len(parts) == 0 || parts[len(parts)-1] != string(part) {
+				parts, stepped = append(parts, string(part)), 0
+			}
+			if skipped = stepped == maxSteppedRows; skipped {
+				rest.lower = k.under(string(part)).upper
+				return errStop
+			}
+			return nil
 		})
 	}
 	return parts, err

@@ -2,23 +2,12 @@ package storage
 
 import (
 	"bytes"
-	"errors"
 	"slices"
 	"time"
-
-	"github.com/cockroachdb/pebble/v2"
 
 	"caprun/internal/fault"
 	"caprun/internal/pack"
 )
-
-// view reads the store.
-type view struct {
-	reader pebble.Reader
-	sealer sealer
-	// staged is nil outside a write. Lookups see its changes; scans do not.
-	staged *changes
-}
 
 // changes are those of the write in progress, in order. A nil value is a deletion.
 type changes struct {
@@ -57,7 +46,9 @@ func (c *changes) find(key []byte) (value []byte, changed bool) {
 type tx struct {
 	view
 	*books
+	shared        bool
 	deletedRanges []span
+	notices       []Notice
 	// aged holds the keys that the batch has noted for retention.
 	aged []agedKey
 	// While diskIsLow, a write that only adds is refused, unless it says that it cannot wait.
@@ -68,17 +59,24 @@ type tx struct {
 	fields         pack.Fields
 }
 
-func (t *tx) apply(batch *pebble.Batch, ops []Op) (err error) {
-	agedBefore := len(t.aged)
-	for i := 0; i < len(ops) && err == nil; i++ {
-		err = ops[i](t)
+func (t *tx) apply(batch batch, w *write) error {
+	agedBefore, noticesBefore := len(t.aged), len(t.notices)
+	err := t.checkTenure(w.author.Tenure)
+	for i := 0; i < len(w.ops) && err == nil; i++ {
+		err = w.ops[i](t)
 	}
-	if err == nil && t.diskIsLow && !t.cannotWait && t.onlyAdds() {
+	switch {
+	case err != nil:
+	case t.diskIsLow && !t.cannotWait && t.onlyAdds():
 		err = errDiskLow
+	case t.shared && slices.ContainsFunc(t.staged.rows, func(r row) bool { return len(r.key) > maxKeyBytes }):
+		err = fault.New(fault.InvalidParams, "a name or an id is too long to be stored; together they may have %d bytes", maxKeyBytes)
 	}
 	t.cannotWait = false
 	if t.endWrite(err != nil); err != nil {
-		t.staged.rows, t.deletedRanges, t.aged = t.staged.rows[:0], nil, t.aged[:agedBefore]
+		t.staged.rows, t.deletedRanges, t.aged, t.notices = t.staged.rows[:0], nil, t.aged[:agedBefore], t.notices[:noticesBefore]
+	} else if w.made != nil {
+		w.made.notices = t.notices[noticesBefore:]
 	}
 	t.flush(batch)
 	return err
@@ -91,30 +89,30 @@ func (t *tx) onlyAdds() bool {
 	return len(t.staged.rows) > 0 && len(t.deletedRanges) == 0 && !slices.ContainsFunc(t.staged.rows, func(r row) bool { return r.value == nil })
 }
 
-// flush ignores errors: adding to a batch fails only when the batch is corrupt, which its commit reports too.
-func (t *tx) flush(batch *pebble.Batch) {
+func (t *tx) flush(batch batch) {
 	for _, r := range t.staged.rows {
-		if r.value == nil {
-			_ = batch.Delete(r.key, nil)
-		} else {
-			_ = batch.Set(r.key, r.value, nil)
-		}
+		batch.Set(r.key, r.value)
 	}
 	for _, s := range t.deletedRanges {
-		_ = batch.DeleteRange(s.lower, s.upper, nil)
+		batch.DeleteRange(s.lower, s.upper)
 	}
 	clear(t.staged.rows)
 	t.staged.rows, t.staged.latest, t.deletedRanges = t.staged.rows[:0], nil, nil
 }
 
-// finish adds what is written once for a whole batch.
-func (t *tx) finish(batch *pebble.Batch) {
+// finish adds what is written once for a whole batch, and returns the number of its entry among the notices.
+func (t *tx) finish(batch batch) (seq uint64) {
 	t.endBatch(t)
 	t.saveAged()
+	if t.shared && len(t.notices) > 0 {
+		seq, _ = t.logNotices() // a batch that could not read is not committed
+	}
+	t.notices = nil
 	t.flush(batch)
 	if t.arena = t.arena[:0]; cap(t.arena)+cap(t.encoded) > maxBatchBytes {
 		t.arena, t.encoded = nil, nil
 	}
+	return seq
 }
 
 // key is valid until the batch ends.
@@ -136,83 +134,9 @@ func (t *tx) set(key, value []byte) {
 	t.staged.rows = append(t.staged.rows, row{key, value})
 }
 
-// lookup calls use with the value under the key, if there is one. The value is valid only during the call.
-func (v view) lookup(key []byte, use func(value []byte) error) error {
-	if value, changed := v.staged.find(key); changed {
-		if value == nil {
-			return nil
-		}
-		return use(value)
-	}
-	value, closer, err := v.reader.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	return errors.Join(use(value), closer.Close())
-}
-
-// span is a range of keys, from lower up to but not including upper.
-type span struct {
-	lower, upper []byte
-	newestFirst  bool
-}
-
-// before ends the span at the key that continues its prefix with part. An empty part changes nothing.
-func (s span) before(part string) span {
-	if part != "" {
-		s.upper = slices.Concat(s.lower, []byte(part))
-	}
-	return s
-}
-
-func (s span) reversed() span {
-	s.newestFirst = true
-	return s
-}
-
-// errStop ends a scan early without failing it.
-var errStop = errors.New("stop the scan")
-
-// scan visits the span in order. The key and value are valid only during the call.
-func (v view) scan(s span, visit func(key, value []byte) error) error {
-	rows, err := v.reader.NewIter(&pebble.IterOptions{LowerBound: s.lower, UpperBound: s.upper})
-	if err != nil {
-		return err
-	}
-	first, next := rows.First, rows.Next
-	if s.newestFirst {
-		first, next = rows.Last, rows.Prev
-	}
-	for more := first(); more && err == nil; more = next() {
-		err = visit(rows.Key(), rows.Value())
-	}
-	if errors.Is(err, errStop) {
-		err = nil
-	}
-	return errors.Join(err, rows.Close())
-}
-
-func (v view) count(s span) (rows int, err error) {
-	err = v.scan(s, func(_, _ []byte) error {
-		rows++
-		return nil
-	})
-	return rows, err
-}
-
 func (t *tx) deleteAll(s span) error {
 	return t.scan(s, func(key, _ []byte) error {
 		t.delete(bytes.Clone(key))
 		return nil
 	})
-}
-
-func (v view) has(key []byte) (found bool, err error) {
-	err = v.lookup(key, func([]byte) error {
-		found = true
-		return nil
-	})
-	return found, err
 }

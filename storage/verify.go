@@ -27,16 +27,13 @@ type sums struct {
 
 // Verify recomputes every balance from the ledger, and compares it with the stored one.
 func (s *Store) Verify() (Audit, error) {
-	return read(s, func(v view) (audit Audit, err error) {
-		snapshot := s.db.NewSnapshot()
-		defer func() { err = errors.Join(err, snapshot.Close()) }()
-		v.reader = snapshot
+	return readAtOnce(s, func(v view) (audit Audit, err error) {
 		totals := sums{map[string]money.Micros{}, map[string]money.Micros{}, map[string]money.Micros{}, map[string]map[int]money.Micros{}}
 		err = entries.each(v, entries.under(), func(entry *Entry) error {
 			audit.add(entry, totals)
 			return nil
 		})
-		return audit, errors.Join(err, audit.checkHolds(v, totals), audit.checkBalances(v, totals))
+		return audit, errors.Join(err, audit.checkHolds(v, totals, s.shared), audit.checkBalances(v, totals))
 	})
 }
 
@@ -67,14 +64,20 @@ func (a *Audit) add(e *Entry, totals sums) {
 	}
 }
 
-func (a *Audit) checkHolds(v view, totals sums) error {
-	held := map[string]money.Micros{}
+func (a *Audit) checkHolds(v view, totals sums, stored bool) error {
+	holding := map[string]money.Micros{} // by platform or user
 	err := openExecutions.each(v, openExecutions.under(), func(open *openRecord) error {
 		if open.Hold.Amount == 0 {
 			return nil
 		}
 		e := open.Execution
-		a.OpenHolds, held[e.PlatformID] = a.OpenHolds+1, held[e.PlatformID]+open.Hold.Amount
+		a.OpenHolds++
+		holding[e.PlatformID] += open.Hold.Amount
+		if budget, err := budgets.getOrZero(v, e.UserID); err != nil {
+			return err
+		} else if budget.Epoch == open.Hold.Epoch {
+			holding[e.UserID] += open.Hold.Amount
+		}
 		settled, err := v.has(entries.key(e.PlatformID, runEntry(e).ID))
 		if settled {
 			a.differ("run %s is settled, but still holds $%s", e.RunID(), open.Hold.Amount)
@@ -82,9 +85,12 @@ func (a *Audit) checkHolds(v view, totals sums) error {
 		return err
 	})
 	for platformID, balance := range totals.wallets {
-		if balance < held[platformID] {
-			a.differ("wallet %s is overdrawn: it has $%s, and $%s is held", platformID, balance, held[platformID])
+		if balance < holding[platformID] {
+			a.differ("wallet %s is overdrawn: it has $%s, and $%s is held", platformID, balance, holding[platformID])
 		}
+	}
+	if stored && err == nil {
+		_, err = compareAll(a, v, held, holding, func(_ string, amount *money.Micros) money.Micros { return *amount })
 	}
 	return err
 }

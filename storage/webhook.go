@@ -46,6 +46,7 @@ func CreateEndpoint(endpoint *Endpoint) Op {
 			return fault.New(fault.Conflict, "there are %d webhooks already; delete one first", count)
 		}
 		endpoints.put(tx, endpoint, endpoint.Owner, endpoint.ID)
+		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
 		return err
 	}
 }
@@ -54,15 +55,16 @@ func CreateEndpoint(endpoint *Endpoint) Op {
 func DeleteEndpoint(endpoint *Endpoint) Op {
 	return func(tx *tx) error {
 		endpoints.delete(tx, endpoint.Owner, endpoint.ID)
+		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
 		tx.deleteRange(deliveries.under(endpoint.ID))
 		tx.deleteRange(outbox.under(endpoint.ID))
 		return nil
 	}
 }
 
-// Endpoints lists them all.
-func (s *Store) Endpoints() ([]Endpoint, error) {
-	return read(s, func(v view) ([]Endpoint, error) { return endpoints.all(v) })
+// Endpoints lists an owner's, or with none everyone's.
+func (s *Store) Endpoints(owner ...string) ([]Endpoint, error) {
+	return read(s, func(v view) ([]Endpoint, error) { return endpoints.all(v, owner...) })
 }
 
 // Message is what is sent. Every delivery of it, replays included, has the same id and body.

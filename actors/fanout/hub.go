@@ -56,6 +56,11 @@ type Hub struct {
 	// wanted says that a pass is due, and beat that it should write even to those who lack nothing.
 	passing, wanted, beat bool
 	scratch               []*Subscriber
+
+	// links are by node. What they wait for is an event, a change in beats, or closed.
+	links  map[string]*link
+	beats  int
+	closed *Reason
 }
 
 // New makes a hub whose event ids are the prefix and a number, and whose latest event so far is last.
@@ -120,11 +125,11 @@ func (h *Hub) Forget(before uint64) (last uint64) {
 	return h.last
 }
 
-// Len counts the subscribers.
-func (h *Hub) Len() int {
+// Deserted reports whether it has no subscriber, on any node.
+func (h *Hub) Deserted() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return len(h.subscribers)
+	return len(h.subscribers)+len(h.links) == 0
 }
 
 // Notify starts writing what is buffered, and does not wait.
@@ -140,7 +145,7 @@ func (h *Hub) Notify() {
 // Heartbeat has a comment written to every subscriber, which keeps proxies from closing a quiet stream.
 func (h *Hub) Heartbeat() {
 	h.mu.Lock()
-	h.wanted, h.beat = true, true
+	h.wanted, h.beat, h.beats = true, true, h.beats+1
 	h.mu.Unlock()
 	h.Notify()
 }
@@ -156,9 +161,18 @@ func (h *Hub) Flush() {
 		h.passWhileWanted()
 		h.mu.Lock()
 	}
-	for h.passing || h.behind > 0 && h.behind == len(h.subscribers) {
+	for h.passing || h.allBehind() {
 		h.progress.Wait()
 	}
+}
+
+func (h *Hub) allBehind() bool {
+	for _, l := range h.links {
+		if l.taken >= h.last {
+			return false
+		}
+	}
+	return h.behind == len(h.subscribers) && h.behind+len(h.links) > 0 && h.closed == nil
 }
 
 func (h *Hub) passWhileWanted() {
@@ -168,6 +182,7 @@ func (h *Hub) passWhileWanted() {
 		h.scratch = append(h.scratch[:0], h.subscribers...)
 		p := pass{view: h.view(), beat: h.beat}
 		h.wanted, h.beat = false, false
+		h.progress.Broadcast()
 		h.mu.Unlock()
 		p.run(h.scratch)
 		h.mu.Lock()
@@ -181,6 +196,8 @@ func (h *Hub) passWhileWanted() {
 func (h *Hub) Close(reason Reason) {
 	h.mu.Lock()
 	subscribers := slices.Clone(h.subscribers)
+	h.closed = &reason
+	h.progress.Broadcast()
 	h.mu.Unlock()
 	for _, s := range subscribers {
 		s.end(reason, true)

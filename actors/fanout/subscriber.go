@@ -62,6 +62,8 @@ func GapData(reason string) []byte {
 // where its events start, and is then either attached or abandoned.
 type Subscriber struct {
 	filter Filter
+	// standIn is set if the subscriber itself is on another node.
+	standIn *standIn
 	// cursor is the last event that was handed to the sink.
 	cursor atomic.Uint64
 	ended  atomic.Bool
@@ -103,6 +105,10 @@ func (s *Subscriber) OnLeave(left func()) {
 // Join starts the subscriber after the event with that id. With none, it starts with the latest few events, as many
 // as repeat says. An id that cannot be continued from gives a gap.
 func (h *Hub) Join(s *Subscriber, lastID string, repeat int) {
+	h.join(s, func() (uint64, string) { return h.startAfter(lastID, repeat) })
+}
+
+func (h *Hub) join(s *Subscriber, start func() (cursor uint64, gap string)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ended.Load() {
@@ -110,7 +116,11 @@ func (h *Hub) Join(s *Subscriber, lastID string, repeat int) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	cursor, gap := h.startAfter(lastID, repeat)
+	cursor, gap := start()
+	if s.hub = h; s.standIn != nil {
+		h.link(s.standIn, cursor, gap)
+		return
+	}
 	// A client that is cut off before its first event must still have an id to come back with.
 	if s.opening = []byte("retry: 1000\n"); gap == "" {
 		s.opening = sse.AppendID(s.opening, ID(h.prefix, cursor))
@@ -118,7 +128,7 @@ func (h *Hub) Join(s *Subscriber, lastID string, repeat int) {
 		s.opening = sse.Append(s.opening, ID(h.prefix, cursor), "gap", GapData(gap))
 	}
 	s.cursor.Store(cursor)
-	s.hub, s.index, s.behind = h, len(h.subscribers), true
+	s.index, s.behind = len(h.subscribers), true
 	h.subscribers, h.behind = append(h.subscribers, s), h.behind+1
 }
 
@@ -263,12 +273,20 @@ func (s *Subscriber) end(reason Reason, afterBuffered bool) {
 	for _, left := range onLeave {
 		left()
 	}
+	if s.standIn != nil {
+		s.standIn.ended(reason)
+		return
+	}
 	go s.farewell(reason, owed)
 }
 
 func (h *Hub) remove(s *Subscriber) view {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if s.standIn != nil {
+		h.unlink(s.standIn)
+		return view{}
+	}
 	end := len(h.subscribers) - 1
 	moved := h.subscribers[end]
 	h.subscribers[s.index], moved.index = moved, s.index

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -49,8 +50,9 @@ func (c backupCommand) Run(ctx context.Context) error {
 }
 
 type restoreCommand struct {
-	File string `arg:"" help:"An archive that backup wrote."`
-	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"The data directory to make, which must be absent or empty (./caprun-data)."`
+	File  string `arg:"" help:"An archive that backup wrote."`
+	Data  string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"The data directory to make, which must be absent or empty (./caprun-data)."`
+	Store string `env:"CAPRUN_STORE" placeholder:"URL" help:"Restore into this PostgreSQL database, which caprun has not used. The data directory then gets only the backup's encryption key."`
 }
 
 func (c restoreCommand) Run() error {
@@ -58,14 +60,24 @@ func (c restoreCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	hasKey, err := storage.Restore(archive, c.Data)
+	var hasKey bool
+	restored, verify := c.Data, "caprun verify --data "+c.Data
+	if c.Store == "" {
+		hasKey, err = storage.Restore(archive, c.Data)
+	} else {
+		log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+		hasKey, err = storage.RestoreShared(archive, storage.Options{Dir: c.Data, URL: c.Store, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log})
+		if restored, verify = "the database", verify+" --store URL"; hasKey {
+			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, "encryption-key")
+		}
+	}
 	if err = errors.Join(err, archive.Close()); err != nil {
 		return fmt.Errorf("cannot restore %s: %w", c.File, err)
 	}
-	next := "check it with: caprun verify --data " + c.Data
+	next := "check it with: " + verify
 	if !hasKey {
 		next = "set " + encryptionKeyEnv + " as it was on the server, and " + next
 	}
-	_, err = fmt.Printf("restored %s; %s\n", c.Data, next)
+	_, err = fmt.Printf("restored %s; %s\n", restored, next)
 	return err
 }

@@ -24,7 +24,7 @@ type commands struct {
 	Check   checkCommand   `cmd:"" help:"Validate a manifest offline."`
 	Import  importCommand  `cmd:"" help:"Make a manifest from the description of an API."`
 	Backup  backupCommand  `cmd:"" help:"Save a running server's data in one file."`
-	Restore restoreCommand `cmd:"" help:"Make a data directory from a backup."`
+	Restore restoreCommand `cmd:"" help:"Fill a data directory or a database from a backup."`
 	Verify  verifyCommand  `cmd:"" help:"Recompute every balance from the ledger, and fail on any difference."`
 	Bench   benchCommand   `cmd:"" help:"Put a server under load, and check its answers."`
 	Version versionCommand `cmd:"" help:"Print the version."`

@@ -8,15 +8,17 @@ import (
 	"strings"
 
 	"caprun/storage"
+	"caprun/storage/postgres"
 )
 
 type verifyCommand struct {
-	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory of a server that is not running (./caprun-data)."`
+	Data  string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory of a server that is not running (./caprun-data)."`
+	Store string `env:"CAPRUN_STORE" placeholder:"URL" help:"Check this PostgreSQL database instead. Its servers may be running."`
 }
 
 func (c verifyCommand) Run() (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
-	store, err := storage.Open(storage.Options{Dir: c.Data, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true})
+	store, err := storage.Open(storage.Options{Dir: c.Data, URL: c.Store, Company: postgres.Anyone, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true})
 	if err != nil {
 		return err
 	}

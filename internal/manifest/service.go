@@ -75,10 +75,14 @@ func (s *Service) EventTarget(event string) *Target {
 	return nil
 }
 
-func compileService(path string, app App, problems *document.Problems) *Service {
+func revisionOf(app App) uint64 {
 	digest := sha256.Sum256(rawjson.MustMarshal(app))
-	service := &Service{App: app, Revision: binary.BigEndian.Uint64(digest[:]), Backoff: backoff.Default}
-	digest = sha256.Sum256(rawjson.MustMarshal(app.OAuth))
+	return binary.BigEndian.Uint64(digest[:])
+}
+
+func compileService(path string, app App, problems *document.Problems) *Service {
+	service := &Service{App: app, Revision: revisionOf(app), Backoff: backoff.Default}
+	digest := sha256.Sum256(rawjson.MustMarshal(app.OAuth))
 	service.OAuthRevision = hex.EncodeToString(digest[:8])
 	service.Name, service.Tier = cmp.Or(app.Name, app.ID), cmp.Or(app.Tier, defaultTier)
 	service.Backoff.Retries = or(app.Retry.Retries, backoff.Default.Retries)

@@ -43,13 +43,6 @@ func (s *Set) Shelves() []Shelf {
 	return slices.SortedFunc(maps.Values(s.shelves), func(a, b Shelf) int { return cmp.Compare(a.Slug, b.Slug) })
 }
 
-// Without returns the set less one app.
-func (s Set) Without(appID string) *Set {
-	s.services = maps.Clone(s.services)
-	delete(s.services, appID)
-	return &s
-}
-
 // With returns the set with the manifest upserted. It checks what only the whole can show: references and
 // the uniqueness of uids. Its error is document.Problems.
 func (s *Set) With(m *Manifest) (*Set, error) {
@@ -77,9 +70,17 @@ func (s *Set) With(m *Manifest) (*Set, error) {
 	return next, nil
 }
 
-// Restore compiles what was stored. Unlike With, it lets a registry entry outlive an app that was removed.
-func Restore(stored *Manifest) (*Set, error) {
-	set, problems := new(Set).merge(stored)
+// Restore compiles what was stored, and takes from the set the apps that are unchanged. Unlike With, it lets a
+// registry entry outlive an app that was removed.
+func (s *Set) Restore(stored *Manifest) (*Set, error) {
+	kept, changed := &Set{services: map[string]*Service{}}, *stored
+	changed.Apps = slices.DeleteFunc(slices.Clone(stored.Apps), func(app App) bool {
+		if known := s.services[app.ID]; known != nil && known.Revision == revisionOf(app) {
+			kept.services[app.ID] = known
+		}
+		return kept.services[app.ID] != nil
+	})
+	set, problems := kept.merge(&changed)
 	return set, problems.Err()
 }
 

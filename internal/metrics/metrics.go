@@ -26,6 +26,8 @@ type Metrics struct {
 	StreamsEnded   *prometheus.CounterVec
 	Shed           prometheus.Counter
 	Panics         prometheus.Counter
+	Forwarded      prometheus.Counter
+	EventsSent     prometheus.Counter
 	Actors         prometheus.Gauge
 	Snapshots      prometheus.Gauge
 }
@@ -58,6 +60,8 @@ func New() *Metrics {
 		StreamsEnded:   counters("caprun_streams_ended_total", "Event streams that have ended.", "reason"),
 		Shed:           counters("caprun_shed_total", "Requests refused as OVERLOADED.").WithLabelValues(),
 		Panics:         counters("caprun_panics_total", "Panics that were contained.").WithLabelValues(),
+		Forwarded:      counters("caprun_forwarded_total", "Requests sent to an actor on another node.").WithLabelValues(),
+		EventsSent:     counters("caprun_events_forwarded_total", "Stream events sent to other nodes.").WithLabelValues(),
 		Actors:         gauge("caprun_actors", "Actors in memory."),
 		Snapshots:      gauge("caprun_snapshots", "State snapshots being kept fresh."),
 	}

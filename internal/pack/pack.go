@@ -1,7 +1,7 @@
 // Package pack stores a struct in the Protocol Buffers wire format, from one list of its fields that serves for
 // both writing and reading.
 //
-// It is for the few records that every paid run writes. As JSON they were a tenth of a run's time, and twice the bytes.
+// It is for messages between nodes, and the few records that every paid run writes. As JSON those were a tenth of a run's time, and twice the bytes.
 // A field's number must never be used for another; fields may be added, and unknown ones are skipped.
 package pack
 
@@ -79,7 +79,7 @@ func Bytes[T ~[]byte](f *Fields, number protowire.Number, field *T) {
 }
 
 // Int is an integer field.
-func Int[T ~int | ~int64](f *Fields, number protowire.Number, field *T) {
+func Int[T ~int | ~int64 | ~uint64](f *Fields, number protowire.Number, field *T) {
 	if f.in == nil && *field != 0 {
 		f.out = protowire.AppendVarint(protowire.AppendTag(f.out, number, protowire.VarintType), uint64(*field))
 	}

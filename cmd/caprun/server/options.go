@@ -23,6 +23,15 @@ type Options struct {
 	Apply     []string `env:"CAPRUN_APPLY" placeholder:"FILE" help:"Manifest to apply before serving. May be repeated."`
 	PublicURL string   `env:"CAPRUN_PUBLIC_URL" placeholder:"URL" help:"How browsers reach this server, for OAuth redirects (each request's Host)."`
 
+	Store            string   `group:"Several nodes" env:"CAPRUN_STORE" placeholder:"URL" help:"Keep the records in PostgreSQL, at postgres://USER@HOST/DATABASE, and not in the data directory."`
+	ClusterEtcd      []string `group:"Several nodes" env:"CAPRUN_CLUSTER_ETCD" placeholder:"HOST:PORT" help:"Be one node of a cluster, whose members are listed in this etcd. May be repeated."`
+	ClusterListen    string   `group:"Several nodes" env:"CAPRUN_CLUSTER_LISTEN" placeholder:"HOST:PORT" help:"Address for the other nodes."`
+	ClusterAdvertise string   `group:"Several nodes" env:"CAPRUN_CLUSTER_ADVERTISE" placeholder:"HOST:PORT" help:"How the other nodes reach that address, if it differs."`
+	ClusterPlaintext bool     `group:"Several nodes" env:"CAPRUN_CLUSTER_PLAINTEXT" help:"Turn off mutual TLS between nodes. Whoever reaches --cluster-listen can then act as any user."`
+	EtcdCA           string   `group:"Several nodes" env:"CAPRUN_ETCD_CA" name:"etcd-ca" placeholder:"FILE" help:"Reach etcd over TLS, and trust these PEM authorities."`
+	EtcdCert         string   `group:"Several nodes" env:"CAPRUN_ETCD_CERT" placeholder:"FILE" and:"etcd" help:"PEM certificate to show to etcd."`
+	EtcdKey          string   `group:"Several nodes" env:"CAPRUN_ETCD_KEY" placeholder:"FILE" and:"etcd" help:"That certificate's PEM key."`
+
 	AllowPrivate []string `env:"CAPRUN_ALLOW_PRIVATE" placeholder:"CIDR" help:"Addresses that are not public, but that tenants' webhooks may go to. May be repeated."`
 	CORSOrigin   []string `env:"CAPRUN_CORS_ORIGIN" name:"cors-origin" placeholder:"ORIGIN" help:"Web origin whose pages may call the API, or * for all. May be repeated."`
 
@@ -70,6 +79,12 @@ func (o *Options) check() error {
 		return fmt.Errorf("CAPRUN_ADMIN_TOKEN must have at least %d characters", minAdminTokenLength)
 	case o.IdempotencyRetention < minIdempotencyRetention:
 		return fmt.Errorf("--idempotency-retention must be at least %v, which clients rely on", minIdempotencyRetention)
+	case len(o.ClusterEtcd) > 0 && o.Store == "":
+		return errors.New("--cluster-etcd needs --store postgres://..., since nodes cannot share a data directory")
+	case (len(o.ClusterEtcd) > 0) != (o.ClusterListen != ""):
+		return errors.New("--cluster-etcd and --cluster-listen go together")
+	case len(o.ClusterEtcd) == 0 && (o.ClusterPlaintext || o.ClusterAdvertise+o.EtcdCA+o.EtcdCert != ""):
+		return errors.New("the --cluster and --etcd flags need --cluster-etcd")
 	}
 	for _, origin := range o.CORSOrigin {
 		if parsed, err := url.Parse(origin); origin != "*" && (err != nil || parsed.Host == "" || origin != parsed.Scheme+"://"+parsed.Host) {

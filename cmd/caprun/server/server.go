@@ -13,10 +13,12 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"caprun/actors"
+	"caprun/actors/cluster"
 	"caprun/edge"
 	"caprun/edge/outbound"
 	"caprun/internal/metrics"
 	"caprun/storage"
+	"caprun/storage/postgres"
 )
 
 // Server is a running caprun.
@@ -24,18 +26,19 @@ type Server struct {
 	URL        string
 	AdminToken string
 	// Failed receives the error of a server that stopped serving by itself.
-	Failed <-chan error
+	Failed chan error
 
 	options Options
 	log     *slog.Logger
 	runtime *actors.Runtime
+	node    *cluster.Node
 	// undo holds what Stop must do, in the order in which it was started.
 	undo []func(context.Context) error
 }
 
 // Start returns once the server is listening, with its manifests applied.
 func Start(options Options, log *slog.Logger, clock clockwork.Clock) (*Server, error) {
-	s := &Server{options: options, log: log, AdminToken: options.AdminToken}
+	s := &Server{options: options, log: log, AdminToken: options.AdminToken, Failed: make(chan error, 1)}
 	if err := s.start(clock); err != nil {
 		return nil, errors.Join(err, s.Stop())
 	}
@@ -67,6 +70,9 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err != nil {
 		return err
 	}
+	if err := s.makeNode(store); err != nil {
+		return err
+	}
 	providers := outbound.New(authorities, guard)
 	s.onStop(func(context.Context) error {
 		providers.Close()
@@ -74,6 +80,11 @@ func (s *Server) start(clock clockwork.Clock) error {
 	})
 	if err := s.startRuntime(store, providers, clock); err != nil {
 		return err
+	}
+	if s.node != nil {
+		if err := s.node.Join(s.runtime); err != nil {
+			return err
+		}
 	}
 	for _, file := range manifests {
 		if err := file.Explain(s.runtime.Apply(&file.Manifest, false)); err != nil {
@@ -93,8 +104,21 @@ func (s *Server) start(clock clockwork.Clock) error {
 
 func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.undo, undo) }
 
+// fail keeps the first reason.
+func (s *Server) fail(reason error) {
+	select {
+	case s.Failed <- reason:
+	default:
+	}
+}
+
 func (s *Server) openStore() (*storage.Store, error) {
-	store, err := storage.Open(storage.Options{Dir: s.options.Data, EncryptionKey: s.options.EncryptionKey, MinFreeBytes: s.options.MinFreeBytes, Log: s.log})
+	o := &s.options
+	options := storage.Options{Dir: o.Data, URL: o.Store, EncryptionKey: o.EncryptionKey, MinFreeBytes: o.MinFreeBytes, Log: s.log}
+	if len(o.ClusterEtcd) > 0 {
+		options.Company = postgres.Nodes
+	}
+	store, err := storage.Open(options)
 	if err != nil {
 		return nil, err
 	}
@@ -108,14 +132,17 @@ func (s *Server) openStore() (*storage.Store, error) {
 
 func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, clock clockwork.Clock) (err error) {
 	o := &s.options
-	s.runtime, err = actors.Start(actors.Config{
+	config := actors.Config{
 		Store: store, Providers: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
-		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes,
+		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, OnFailure: s.fail,
 		Retention: storage.Retention{
 			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
 		},
-	})
-	if err == nil {
+	}
+	if s.node != nil {
+		config.Cluster = s.node
+	}
+	if s.runtime, err = actors.Start(config); err == nil {
 		s.onStop(func(ctx context.Context) error {
 			s.runtime.Stop(ctx)
 			return nil
@@ -125,12 +152,10 @@ func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, 
 }
 
 func (s *Server) serve(api *edge.Edge, listener *net.TCPListener) {
-	failed := make(chan error, 1)
-	s.Failed = failed
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		if err := api.Serve(listener); err != nil {
-			failed <- err
+			s.fail(err)
 		}
 	})
 	s.onStop(func(ctx context.Context) error {
@@ -148,7 +173,9 @@ func (s *Server) Stop() error {
 	ctx, cancel := context.WithTimeout(context.Background(), s.options.DrainTimeout)
 	defer cancel()
 	if s.runtime != nil && len(s.undo) > 0 {
-		s.runtime.Drain()
+		if s.runtime.Drain(); s.node != nil {
+			s.node.Leave()
+		}
 	}
 	var errs []error
 	for _, undo := range slices.Backward(s.undo) {

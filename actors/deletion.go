@@ -26,13 +26,7 @@ func (r *Runtime) deleteEndUsers(platformID string, users []storage.EndUser) err
 		}
 		deletions = append(deletions, storage.DeleteEndUser(platformID, user.ID))
 	}
-	if err := r.commitWith(n, deletions...); err != nil {
-		return err
-	}
-	for _, user := range users {
-		r.directory.tell(user.ID, forget{})
-	}
-	return nil
+	return r.commitWith(n, deletions...)
 }
 
 // DeletePlatform removes a platform, a page of its users at a time.
@@ -46,7 +40,7 @@ func (r *Runtime) DeletePlatform(id string) error {
 			return err
 		}
 		if len(users.Records) == 0 {
-			return r.changePlatform(id, storage.DeletePlatform(id))
+			return r.Store.Commit(storage.DeletePlatform(id))
 		}
 		// If somebody else deleted one of them first, the page is read again.
 		if err := r.deleteEndUsers(id, users.Records); err != nil && !fault.Is(err, fault.NotFound) {

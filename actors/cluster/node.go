@@ -1,0 +1,222 @@
+// Package cluster makes one process a node among several. Proto.Actor's cluster places the shards and carries the
+// messages, and etcd holds the list of nodes. It knows nothing of what the messages say.
+//
+// Nothing here is trusted with safety: for a moment two nodes can both think that a shard is theirs, and it is the
+// store that lets only one of them write.
+package cluster
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"github.com/asynkron/protoactor-go/cluster"
+	"github.com/asynkron/protoactor-go/cluster/clusterproviders/etcd"
+	"github.com/asynkron/protoactor-go/cluster/identitylookup/disthash"
+	"github.com/asynkron/protoactor-go/remote"
+	clientv3 "go.etcd.io/etcd/client/v3"
+)
+
+// Config is what a Node is made from.
+type Config struct {
+	Etcd []string
+	// EtcdTLS is nil unless etcd needs an authority or a certificate of its own.
+	EtcdTLS *tls.Config
+	// Listen is for the other nodes, and Advertise is how they reach it, if that differs.
+	Listen, Advertise string
+	// Secret is the same on all the nodes of one store. It names their cluster, and is their proof to each other.
+	Secret    string
+	Plaintext bool
+	Shards    int
+	Log       *slog.Logger
+	// OnLost is called once, if the node is no longer a member. It cannot become one again.
+	OnLost func(error)
+}
+
+// Host is what runs on a node.
+type Host interface {
+	HasShard(shard int) bool
+	TakeShards(shards ...int) error
+	ReleaseShard(shard int)
+	Serve(node string, request []byte) (reply []byte)
+	NodeGone(node string)
+}
+
+// Node implements actors.Cluster.
+type Node struct {
+	config   Config
+	name, id string
+	system   *actor.ActorSystem
+	host     Host
+	etcd     *clientv3.Client
+	cluster  *cluster.Cluster
+
+	changed  chan struct{}
+	ctx      context.Context
+	stop     context.CancelFunc
+	watching sync.WaitGroup
+	lose     sync.Once
+
+	mu      sync.RWMutex
+	members cluster.Members
+	peers   map[string]*peer
+	// owners has each shard's node.
+	owners []string
+	// confirmedAt is when etcd last listed the same members, and zero if it has not since they changed.
+	confirmedAt time.Time
+	leaving     bool
+	lastAsked   int64
+}
+
+// New makes a node that has not joined yet.
+func New(config Config) *Node {
+	digest := sha256.Sum256([]byte("name " + config.Secret))
+	n := &Node{
+		config: config, name: hex.EncodeToString(digest[:6]), peers: map[string]*peer{}, owners: make([]string, config.Shards),
+		changed: make(chan struct{}, 1),
+		// Proto.Actor's log lines can hold whole messages, tokens included.
+		system: actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) })),
+	}
+	n.id = n.name + "@" + n.system.ID // as the etcd provider names a member
+	n.ctx, n.stop = context.WithCancel(context.Background())
+	return n
+}
+
+// Join returns once the node is a member. Its shards follow within moments.
+func (n *Node) Join(host Host) error {
+	n.host = host
+	transport, err := n.config.transport()
+	if err != nil {
+		return err
+	}
+	if n.etcd, err = clientv3.New(n.config.etcdConfig()); err != nil {
+		return fmt.Errorf("--cluster-etcd: %w", err)
+	}
+	endTurn, err := n.awaitTurn()
+	if err != nil {
+		return err
+	}
+	defer endTurn()
+	provider, err := etcd.NewWithConfig(membersKey, n.config.etcdConfig())
+	if err != nil {
+		return fmt.Errorf("--cluster-etcd: %w", err)
+	}
+	if _, err := n.system.Root.SpawnNamed(actor.PropsFromFunc(n.receive, actor.WithGuardian(actor.NewRestartingStrategy())), portName); err != nil {
+		return err
+	}
+	n.system.EventStream.Subscribe(n.observe)
+	shards := cluster.NewKind(shardKind, actor.PropsFromProducer(func() actor.Actor { return &grain{node: n} }))
+	if err := n.start(cluster.Configure(n.name, provider, disthash.New(), transport, cluster.WithKinds(shards))); err != nil {
+		return err
+	}
+	n.watching.Go(n.keepShards)
+	n.watching.Go(n.greetPeers)
+	n.config.Log.Info("joined the cluster", "cluster", n.name, "address", n.system.Address(), "nodes", len(n.Others())+1, "tls", !n.config.Plaintext)
+	return nil
+}
+
+// start turns Proto.Actor's way of failing into an error.
+func (n *Node) start(config *cluster.Config) (err error) {
+	defer func() {
+		if panicked := recover(); panicked != nil {
+			err = fmt.Errorf("cannot join the cluster on --cluster-listen %s: %v", n.config.Listen, panicked)
+		}
+	}()
+	joining := cluster.New(n.system, config)
+	joining.StartMember()
+	n.cluster = joining
+	return nil
+}
+
+// Leave hands the shards to the other nodes, which go on waiting for the answers that this one owes them.
+func (n *Node) Leave() {
+	if n.cluster == nil || !n.giveUpShards() {
+		return
+	}
+	var telling sync.WaitGroup
+	for _, node := range n.Others() {
+		telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: leaving}, farewellTimeout) }) // one that misses it takes this for a crash
+	}
+	telling.Wait()
+	n.deregister()
+}
+
+// giveUpShards reports whether this was the first call.
+func (n *Node) giveUpShards() (first bool) {
+	n.mu.Lock()
+	first, n.leaving = !n.leaving, true
+	n.placeShards()
+	n.mu.Unlock()
+	for shard := range n.config.Shards {
+		n.host.ReleaseShard(shard)
+	}
+	return first
+}
+
+func (n *Node) deregister() {
+	done := make(chan error, 1)
+	go func() { done <- n.cluster.Config.ClusterProvider.Shutdown(true) }() // it has no timeout of its own
+	select {
+	case <-done:
+	case <-time.After(etcdTimeout): // the lease then does it
+	}
+}
+
+// lost is for a node that the others have given up, or may have. Proto.Actor never takes such a member back.
+func (n *Node) lost(reason string) {
+	n.lose.Do(func() {
+		if !n.giveUpShards() {
+			return
+		}
+		for _, node := range n.Others() {
+			n.forget(node)
+		}
+		n.deregister()
+		n.config.OnLost(errors.New("this node is no longer in the cluster: " + reason + "; start it again to rejoin"))
+	})
+}
+
+// Close follows Leave.
+func (n *Node) Close() {
+	n.stop()
+	n.watching.Wait()
+	if n.cluster != nil {
+		var telling sync.WaitGroup
+		for _, node := range n.Others() { // it arrives after every answer, and its own shows that those have too
+			telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: gone}, farewellTimeout) })
+		}
+		telling.Wait()
+		n.cluster.Remote.Shutdown(false)
+	}
+	if n.system.Shutdown(); n.etcd != nil {
+		_ = n.etcd.Close() // it only reports its own cancellation
+	}
+}
+
+func (c *Config) transport() (*remote.Config, error) {
+	host, portText, err := net.SplitHostPort(c.Listen)
+	port, portErr := strconv.ParseUint(portText, 10, 16)
+	if err != nil || portErr != nil {
+		return nil, fmt.Errorf("--cluster-listen: %q is not HOST:PORT", c.Listen)
+	}
+	if _, _, err := net.SplitHostPort(c.Advertise); err != nil && c.Advertise != "" {
+		return nil, fmt.Errorf("--cluster-advertise: %q is not HOST:PORT", c.Advertise)
+	}
+	if address := net.ParseIP(host); c.Advertise == "" && (host == "" || address.IsUnspecified()) {
+		return nil, errors.New("--cluster-listen is on every interface, so --cluster-advertise must say how other nodes reach this one")
+	}
+	server, dial, err := c.grpcOptions()
+	transport := remote.Configure(host, int(port), remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
+		remote.WithEndpointWriterQueueSize(queueSize), remote.WithEndpointManagerQueueSize(queueSize))
+	transport.MaxRetryCount = 1 // each try is two seconds in which messages only wait
+	return transport, err
+}

@@ -1,0 +1,63 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+
+	"caprun/actors"
+	"caprun/actors/cluster"
+	"caprun/storage"
+)
+
+// makeNode does nothing for a server on its own.
+func (s *Server) makeNode(store *storage.Store) error {
+	o := &s.options
+	if len(o.ClusterEtcd) == 0 {
+		return nil
+	}
+	etcdTLS, err := o.etcdTLS()
+	if err != nil {
+		return err
+	}
+	secret, err := store.ClusterSecret()
+	if err != nil {
+		return err
+	}
+	s.node = cluster.New(cluster.Config{
+		Etcd: o.ClusterEtcd, EtcdTLS: etcdTLS, Listen: o.ClusterListen, Advertise: o.ClusterAdvertise, Secret: secret,
+		Plaintext: o.ClusterPlaintext, Shards: actors.Shards, Log: s.log, OnLost: s.fail,
+	})
+	s.onStop(func(context.Context) error {
+		s.node.Close()
+		return nil
+	})
+	return nil
+}
+
+// etcdTLS gives nil if no flag asks for it. An https address then still gets TLS, under the system's authorities.
+func (o *Options) etcdTLS() (*tls.Config, error) {
+	if o.EtcdCA == "" && o.EtcdCert == "" {
+		return nil, nil
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if o.EtcdCA != "" {
+		pem, err := os.ReadFile(o.EtcdCA)
+		if err != nil {
+			return nil, fmt.Errorf("--etcd-ca: %w", err)
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("--etcd-ca: %s holds no PEM certificate", o.EtcdCA)
+		}
+	}
+	if o.EtcdCert != "" {
+		certificate, err := tls.LoadX509KeyPair(o.EtcdCert, o.EtcdKey)
+		if err != nil {
+			return nil, fmt.Errorf("load --etcd-cert and --etcd-key: %w", err)
+		}
+		config.Certificates = []tls.Certificate{certificate}
+	}
+	return config, nil
+}

@@ -1,0 +1,225 @@
+package postgres
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+const (
+	// longestStall is how long the holder of the write lock may be silent before it is taken for frozen.
+	longestStall = "2s"
+	retryPause   = 100 * time.Millisecond
+
+	lockSQL  = "SELECT pg_advisory_xact_lock('caprun_records'::regclass::int, 0)"
+	evictSQL = `
+		SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+		WHERE locktype = 'advisory' AND granted AND classid = 'caprun_records'::regclass AND datname = current_database()
+			AND wait_event_type = 'Client' AND query_start < now() - interval '` + longestStall + `'`
+	upsertSQL = `
+		INSERT INTO caprun_records SELECT * FROM unnest($1::bytea[], $2::bytea[])
+		ON CONFLICT (key) DO UPDATE SET value = excluded.value`
+	receiptSQL = `
+		INSERT INTO caprun_writers VALUES ($1, $2, now())
+		ON CONFLICT (id) DO UPDATE SET batch = excluded.batch, written_at = excluded.written_at`
+)
+
+// Batch is one transaction, under a lock that all writers take. So the batches of all processes run one after
+// another, and whatever one of them reads stays true until it commits.
+//
+// Locks on rows would gain little, since every paid run of a platform needs its one wallet. What counts is that the
+// lock is held for two round trips, however many writes there are: one reads what they are expected to need, and
+// the other sends all that they changed.
+type Batch struct {
+	db *DB
+	// known has the rows that were read or written. A nil value is one that is not there.
+	known   map[string][]byte
+	changed map[string]struct{}
+	unsent  pgx.Batch
+	bytes   int
+	// err is the first failure, after which nothing is committed.
+	err error
+}
+
+// Begin takes the lock, and reads the rows with those keys. Only one goroutine may write.
+func (db *DB) Begin(expected [][]byte) (*Batch, error) {
+	found, err := db.lock(expected)
+	if err != nil {
+		return nil, db.explain(err)
+	}
+	b := &Batch{db: db, known: make(map[string][]byte, 2*len(expected)), changed: map[string]struct{}{}}
+	for _, key := range expected {
+		b.known[string(key)] = nil
+	}
+	for _, r := range found {
+		b.known[string(r.key)] = r.value
+	}
+	return b, nil
+}
+
+func (db *DB) lock(keys [][]byte) (found []row, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	defer cancel()
+	for {
+		reused := db.writer != nil
+		if !reused {
+			if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
+				return nil, err
+			}
+			_ = db.takeSeat(ctx) // this process's last connection may still be in it
+		}
+		var opening pgx.Batch
+		opening.Queue("BEGIN ISOLATION LEVEL READ COMMITTED") // so that the read sees what was committed during the wait
+		opening.Queue(lockSQL)
+		opening.Queue("SELECT key, value FROM caprun_records WHERE key = ANY($1)", keys).Query(func(rows pgx.Rows) (err error) {
+			found, err = collect(rows)
+			return err
+		})
+		if err = db.writer.SendBatch(ctx, &opening).Close(); err == nil {
+			return found, nil
+		}
+		if isLockTimeout(err) {
+			if _, err = db.writer.Exec(ctx, "ROLLBACK;"+evictSQL); err == nil {
+				continue
+			}
+		}
+		if db.dropWriter(); !reused { // an old connection may only have outlived its server
+			return nil, err
+		}
+	}
+}
+
+// Get gives a nil release if there is no such row.
+func (b *Batch) Get(key []byte) (value []byte, release io.Closer, err error) {
+	value, known := b.known[string(key)]
+	if !known && b.err == nil {
+		value, _, b.err = b.reader().Get(key)
+		b.known[string(key)] = value
+	}
+	if value == nil || b.err != nil {
+		return nil, nil, b.err
+	}
+	return value, nothingToRelease, nil
+}
+
+// Scan sees the batch's own changes.
+func (b *Batch) Scan(lower, upper []byte, backwards bool, visit func(key, value []byte) error) error {
+	if b.Flush() != nil {
+		return b.err
+	}
+	err := b.reader().Scan(lower, upper, backwards, visit)
+	if errors.Is(err, ErrUnavailable) {
+		b.err = err
+	}
+	return err
+}
+
+func (b *Batch) reader() Reader { return Reader{b.db, b.db.writer} }
+
+// Set keeps a copy of the value. A nil one deletes the row.
+func (b *Batch) Set(key, value []byte) {
+	b.known[string(key)], b.changed[string(key)] = bytes.Clone(value), struct{}{}
+	b.bytes += len(key) + len(value) + 1
+}
+
+// DeleteRange deletes the rows from lower up to but not including upper.
+func (b *Batch) DeleteRange(lower, upper []byte) {
+	for key := range b.known {
+		if key >= string(lower) && key < string(upper) {
+			b.known[key] = nil
+			delete(b.changed, key)
+		}
+	}
+	b.unsent.Queue("DELETE FROM caprun_records WHERE key >= $1 AND key < $2", lower, upper)
+	b.bytes++
+}
+
+// Len is about how many bytes have been written.
+func (b *Batch) Len() int { return b.bytes }
+
+// Flush sends the changes so far and frees their memory. Nobody else sees them before Commit.
+func (b *Batch) Flush() error {
+	if b.queueChanges(); b.err == nil && b.unsent.Len() > 0 {
+		b.err = b.db.explain(b.send())
+		clear(b.known)
+	}
+	return b.err
+}
+
+func (b *Batch) queueChanges() {
+	var deleted, keys, values [][]byte
+	for key := range b.changed {
+		if value := b.known[key]; value == nil {
+			deleted = append(deleted, []byte(key))
+		} else {
+			keys, values = append(keys, []byte(key)), append(values, value)
+		}
+	}
+	if clear(b.changed); len(deleted) > 0 {
+		b.unsent.Queue("DELETE FROM caprun_records WHERE key = ANY($1)", deleted)
+	}
+	if len(keys) > 0 {
+		b.unsent.Queue(upsertSQL, keys, values)
+	}
+}
+
+func (b *Batch) send() error {
+	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	defer cancel()
+	defer func() { b.unsent = pgx.Batch{} }()
+	return b.db.writer.SendBatch(ctx, &b.unsent).Close()
+}
+
+// Abort gives the batch up.
+func (b *Batch) Abort() { b.db.dropWriter() }
+
+// Commit fails only if nothing was stored. When the connection is lost on the way, it waits until the database can
+// say which it was, or until ctx ends.
+func (b *Batch) Commit(ctx context.Context) error {
+	db := b.db
+	if b.err != nil {
+		b.Abort()
+		return b.err
+	}
+	if b.queueChanges(); b.bytes > 0 {
+		db.batches++
+		b.unsent.Queue(receiptSQL, db.writerID, db.batches)
+	}
+	b.unsent.Queue("COMMIT")
+	failure := db.explain(b.send())
+	if failure == nil {
+		return nil
+	}
+	for b.Abort(); b.bytes > 0; {
+		if stored, err := db.lastBatch(); err == nil && stored == db.batches {
+			return nil
+		} else if err == nil {
+			break
+		}
+		select {
+		case <-ctx.Done():
+			return errors.New("the database went away during a commit, which may or may not have been stored")
+		case <-time.After(retryPause):
+		}
+	}
+	return failure
+}
+
+// lastBatch takes the lock first, so that the transaction in doubt has ended one way or the other.
+func (db *DB) lastBatch() (batch int64, err error) {
+	if _, err := db.lock(nil); err != nil {
+		return 0, err
+	}
+	b := Batch{db: db}
+	b.unsent.Queue("SELECT coalesce(max(batch), 0) FROM caprun_writers WHERE id = $1", db.writerID).
+		QueryRow(func(r pgx.Row) error { return r.Scan(&batch) })
+	b.unsent.Queue("COMMIT")
+	if err = b.send(); err != nil {
+		b.Abort()
+	}
+	return batch, err
+}
