@@ -33,20 +33,29 @@ type action struct {
 	// writing is taken while a new record is on its way to the disk.
 	writing turns
 	// givesUpAt is set while the outcome of another node's attempt is awaited.
-	givesUpAt time.Time
+	givesUpAt         time.Time
+	underWay, rescued bool
 }
 
-func (u *user) openAction(record *storage.Execution) *action {
-	a := &action{user: u, record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
+func (u *user) newAction(record *storage.Execution) *action {
+	u.acting = &action{user: u, record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
 		RequestID: record.RequestID, Input: record.Action.Input, Locale: record.Action.Locale, Timezone: record.Action.Timezone,
 		Assistant: record.Action.Assistant, IdempotencyKey: record.ProviderKey(), ConfirmationID: record.ConfirmationID(),
 	}}}
+	return u.acting
+}
+
+// open lists one that is stored among its user's.
+func (a *action) open() {
+	u, record := a.user, a.record
+	if u.actions[record.ID] == a {
+		return
+	}
 	put(&u.actions, record.ID, a)
 	if key := record.Action.KeyHash; key != "" {
 		put(&u.actionsByKey, key, a)
 	}
 	u.actionBytes += len(record.Action.Input)
-	return a
 }
 
 // join answers the caller now if the action has nothing more to give within its wait, and later otherwise.
@@ -118,11 +127,24 @@ func (a *action) runOn(idle *call) (lent bool) {
 	if !a.findTarget() {
 		return false
 	}
-	a.user.unfinished.Add(1)
+	a.countAttempt(true)
 	return a.user.attempt(&a.attempts, idle, func() {
-		defer a.user.unfinished.Add(-1)
+		defer a.countAttempt(false)
 		a.attempted()
 	})
+}
+
+// countAttempt tells a shutdown, and the admission of the app's other actions, whether one is under way.
+func (a *action) countAttempt(underWay bool) {
+	if a.underWay == underWay {
+		return
+	}
+	change := int64(-1)
+	if a.underWay = underWay; underWay {
+		change = 1
+	}
+	a.user.unfinished.Add(change)
+	a.user.activity(a.record.App).acting.Add(change)
 }
 
 func (a *action) attempted() {
@@ -190,9 +212,7 @@ func (a *action) settled(work func()) { a.writing.when("", work) }
 // advance stores the next record and then adopts it.
 func (a *action) advance(next *storage.Execution, then func(error)) {
 	u := a.user
-	a.writing.take("")
-	u.unfinished.Add(1)
-	if next.IsRun() && !next.State.Open() {
+	if u.acting = a; next.IsRun() && !next.State.Open() {
 		a.conclude(next)
 	}
 	n, settled := u.actionNews(next, len(a.waiters) > 0), new(storage.Settled)
@@ -204,8 +224,11 @@ func (a *action) advance(next *storage.Execution, then func(error)) {
 			return ViewBudget(next.UserID, &settled.Budget)
 		})
 	}
+	a.writing.take("")
+	u.unfinished.Add(1)
 	u.writeWith(n, func(err error) {
 		defer u.unfinished.Add(-1)
+		defer a.writing.giveBack("")
 		if err == nil {
 			if next.Run.Cost > 0 {
 				u.observeCost(a.Target, next.Run.Cost)
@@ -213,7 +236,6 @@ func (a *action) advance(next *storage.Execution, then func(error)) {
 			a.adopt(next)
 		}
 		then(err)
-		a.writing.giveBack("")
 	}, storage.AdvanceAction(next, a.record.Stage(), n.at, settled))
 }
 
@@ -255,9 +277,10 @@ func (a *action) adopt(next *storage.Execution) {
 	if next.State.Open() {
 		return
 	}
-	u := a.user
-	delete(u.actions, next.ID)
-	delete(u.actionsByKey, next.Action.KeyHash)
-	u.actionBytes -= len(next.Action.Input)
+	if u := a.user; u.actions[next.ID] == a {
+		delete(u.actions, next.ID)
+		delete(u.actionsByKey, next.Action.KeyHash)
+		u.actionBytes -= len(next.Action.Input)
+	}
 	a.waiters.releaseAll(a.report)
 }

@@ -13,8 +13,9 @@ import (
 // appActivity is the little that all of an app's callers share. It is read on every provider call, so it is
 // reached without a message.
 type appActivity struct {
-	// waiting counts the callers that wait for the app's provider.
-	waiting atomic.Int64
+	// waiting counts the callers that wait for the app's provider, and acting the attempts of its actions and runs,
+	// whose callers may have left.
+	waiting, acting atomic.Int64
 	// troubled holds the names of the capabilities whose last attempt met an outage. Only for those is the
 	// capability's actor asked before a retry, or told of a success.
 	troubled     sync.Map

@@ -15,6 +15,9 @@ func (u *user) beginAction(f *flight, settled func()) {
 	if refusal == nil && (len(u.actions) >= maxOpenActions || u.actionBytes+len(f.Input) > maxOpenActionBytes) {
 		refusal = fault.New(fault.RateLimited, "this user has too many actions waiting; approve or deny some first").WithRetryAfter(time.Minute)
 	}
+	if refusal == nil && !u.takeAppPlace(f) {
+		refusal = u.shed("too many requests are waiting for %s", f.Target.Service.ID)
+	}
 	if refusal != nil {
 		u.refuse(f, refusal)
 		settled()
@@ -41,17 +44,28 @@ func (u *user) beginAction(f *flight, settled func()) {
 	})
 }
 
+// takeAppPlace comes before anything is stored, since an action that is accepted must be seen through. One that will
+// only wait for approval needs none.
+func (u *user) takeAppPlace(f *flight) bool {
+	if f.Target.NeedsApproval() && f.ConfirmedBy == "" {
+		return true
+	}
+	f.counted = u.activity(f.Target.Service.ID)
+	return max(f.counted.waiting.Add(1), f.counted.acting.Load()+1) <= min(u.share(), MaxCallsPerApp)
+}
+
 func (u *user) storeAction(f *flight, record *storage.Execution, settled func()) {
-	u.unfinished.Add(1)
 	record.Action.Node = u.node
-	u.writeWith(u.actionNews(record, true), func(err error) {
+	a, n := u.newAction(record), u.actionNews(record, true)
+	u.unfinished.Add(1)
+	u.writeWith(n, func(err error) {
 		defer u.unfinished.Add(-1)
 		defer settled()
 		if err != nil {
 			u.refuseAdmitted(f, u.explain(err))
 			return
 		}
-		if a := u.openAction(record); record.State == storage.Pending {
+		if a.open(); record.State == storage.Pending {
 			a.runFor(f)
 		} else {
 			a.join(f)

@@ -3,6 +3,8 @@ package actors
 import (
 	"sync"
 	"sync/atomic"
+
+	"caprun/internal/fault"
 )
 
 // Requests that every actor understands.
@@ -37,6 +39,17 @@ func (c *call) answer(reply any) {
 	if c != nil && c.replies != nil && c.answered.CompareAndSwap(false, true) {
 		c.replies <- reply
 	}
+}
+
+// fail answers a call whose code has panicked. It runs in the actor, which so can give up the call's place.
+func (c *call) fail(failure *fault.Error) {
+	if c == nil || c.answered.Load() {
+		return
+	}
+	if f, isFlight := c.request.(*flight); isFlight {
+		f.leavePlace()
+	}
+	c.answer(failure)
 }
 
 // lend runs the errand on the caller's goroutine, whose stack has already grown to fit, or on a new one if the

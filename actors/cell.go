@@ -41,11 +41,15 @@ type cell struct {
 	backlog []*call
 	// serving is the call that the running code works for, and that a panic fails.
 	serving *call
+	// acting is the action that it works for, and that a panic must not leave open.
+	acting *action
 }
 
 type step struct {
-	run     func()
+	then    func(error)
+	err     error
 	serving *call
+	acting  *action
 }
 
 func (c *cell) hold() { c.holds.Add(1) }
@@ -69,18 +73,20 @@ func (c *cell) Receive(ctx actor.Context) {
 		c.accept(message)
 	case *step:
 		defer c.endMessage()
-		c.serving = message.serving
-		message.run()
+		c.serving, c.acting = message.serving, message.acting
+		message.then(message.err)
 	}
 }
 
 // endMessage answers the one request that a panic has failed, then leaves the panic to the supervisor.
 func (c *cell) endMessage() {
-	serving := c.serving
-	c.serving = nil
-	c.release()
+	serving, acting := c.serving, c.acting
+	c.serving, c.acting = nil, nil
+	defer c.release()
 	if panicked := recover(); panicked != nil {
-		serving.answer(c.contain(panicked))
+		if serving.fail(c.contain(panicked)); acting != nil {
+			c.signal(acting.rescue)()
+		}
 		panic(panicked)
 	}
 }
@@ -130,14 +136,17 @@ func (c *cell) load() {
 // continuation returns a function, safe on any goroutine and to be called once, that runs then in the actor.
 func (c *cell) continuation(then func(error)) func(error) {
 	c.hold()
-	serving := c.awaited()
-	return func(err error) { c.send(&step{run: func() { then(err) }, serving: serving}) }
+	next := &step{then: then, serving: c.awaited(), acting: c.acting}
+	return func(err error) {
+		next.err = err
+		c.send(next)
+	}
 }
 
 // signal is a continuation for something that may be long in coming, and so works for no call.
 func (c *cell) signal(then func()) func() {
 	c.hold()
-	return func() { c.send(&step{run: then}) }
+	return func() { c.send(&step{then: func(error) { then() }}) }
 }
 
 // awaited is the call being served, unless it is answered: a chain of polls must not keep a request alive.
@@ -178,14 +187,23 @@ type timer struct {
 }
 
 func (c *cell) after(wait time.Duration, then func()) *timer {
+	return c.startTimer(&step{serving: c.awaited(), acting: c.acting}, wait, then)
+}
+
+// later is after for upkeep, which must not keep the request that began it in memory.
+func (c *cell) later(wait time.Duration, then func()) *timer {
+	return c.startTimer(new(step), wait, then)
+}
+
+func (c *cell) startTimer(due *step, wait time.Duration, then func()) *timer {
 	c.hold()
 	t := &timer{cell: c}
-	due := &step{serving: c.awaited(), run: func() {
+	due.then = func(error) {
 		if !t.over {
 			t.over = true
 			then()
 		}
-	}}
+	}
 	t.pending = c.Clock.AfterFunc(wait, func() { c.send(due) })
 	return t
 }

@@ -85,21 +85,29 @@ func (f *flight) leaves() time.Time { return f.Arrived.Add(f.Wait) }
 // reply hands the flight back to its caller. The actor must not touch it afterwards.
 func (f *flight) reply() {
 	f.deadline.stop()
-	if f.counted != nil {
-		f.counted.waiting.Add(-1)
-	}
+	f.leavePlace()
 	if f.Failure != errMoved || f.Subscription != nil {
 		f.call.answer(done{})
 		return
 	}
-	f.Result, f.counted, f.deadline = Result{Usage: f.Usage}, nil, nil // it starts over, on the actor's new node
+	f.Result, f.deadline = Result{Usage: f.Usage}, nil // it starts over, on the actor's new node
 	f.call.answer(errMoved)
 }
 
 // countWaiting takes one of the app's places for callers, or reports that there is none.
 func (c *cell) countWaiting(f *flight, appID string) bool {
+	if f.counted != nil { // it took one when it was admitted
+		return true
+	}
 	f.counted = c.activity(appID)
 	return f.counted.waiting.Add(1) <= c.share()
+}
+
+func (f *flight) leavePlace() {
+	if f.counted != nil {
+		f.counted.waiting.Add(-1)
+		f.counted = nil
+	}
 }
 
 // succeed delivers a read's answer, and lists its trace among the recent ones.

@@ -28,7 +28,7 @@ func (o *owner) pollAgain(s *snapshot) { o.pollIn(s, backoff.Jitter(s.interval, 
 
 func (o *owner) pollIn(s *snapshot, wait time.Duration) {
 	s.nextPoll.stop()
-	s.nextPoll = o.after(wait, func() { o.poll(s) })
+	s.nextPoll = o.later(wait, func() { o.poll(s) })
 }
 
 // pollAfterFailure retries sooner than the interval while the app's retries last, and later only if the provider asks.

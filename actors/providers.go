@@ -12,6 +12,9 @@ import (
 	"caprun/storage"
 )
 
+// MaxCallsPerApp is how many connections there may be to one app.
+const MaxCallsPerApp = 2048
+
 // Providers is how actors reach the outside. Each call is bounded in time, and none retries.
 type Providers interface {
 	Execute(*ProviderCall) Outcome

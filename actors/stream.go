@@ -38,7 +38,7 @@ func newHub() *fanout.Hub { return fanout.New(ids.Random("")[:12]+"-", 0, stream
 func (o *owner) openStream(key string, hub *fanout.Hub) *stream {
 	s := &stream{owner: o, key: key, hub: hub, markedAt: o.Clock.Now()}
 	put(&o.streams, key, s)
-	s.heartbeat = o.after(heartbeatPeriod, s.beat)
+	s.heartbeat = o.later(heartbeatPeriod, s.beat)
 	return s
 }
 
@@ -47,7 +47,7 @@ func (s *stream) beat() {
 	if now := s.owner.Clock.Now(); now.Sub(s.markedAt) >= resumeTime {
 		s.marked, s.markedAt = s.hub.Forget(s.marked), now
 	}
-	s.heartbeat = s.owner.after(heartbeatPeriod, s.beat)
+	s.heartbeat = s.owner.later(heartbeatPeriod, s.beat)
 }
 
 func (s *stream) join(subscription *Subscription, repeat int) {
@@ -59,7 +59,7 @@ func (s *stream) join(subscription *Subscription, repeat int) {
 func (s *stream) left() {
 	if !s.ended && s.hub.Deserted() {
 		s.linger.stop()
-		s.linger = s.owner.after(lingerTime, func() { s.end(fanout.HungUp) })
+		s.linger = s.owner.later(lingerTime, func() { s.end(fanout.HungUp) })
 	}
 }
 

@@ -11,8 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"caprun/internal/fault"
+	"caprun/internal/ledger"
 	"caprun/internal/manifest"
 	"caprun/internal/metrics"
+	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -46,7 +48,8 @@ func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runt
 		require.NoError(t, store.Close())
 	})
 	file, err := manifest.Parse([]byte(`apps: [{id: acme, runtimeUrl: "http://unused.invalid", retry: {retries: 0},
-  capabilities: [{name: weather, mode: state, refreshInterval: 10}]}]`), nil)
+  capabilities: [{name: weather, mode: state, refreshInterval: 10},
+    {name: draw, mode: call, url: "http://unused.invalid", price: {usd: 1}}]}]`), nil)
 	require.NoError(t, err)
 	require.NoError(t, r.Apply(&file.Manifest, false))
 	return r
@@ -79,4 +82,49 @@ func TestPanicDuringIOIsAFailedAttempt(t *testing.T) {
 	require.Equal(t, fault.InternalError, readWeather(r).Failure.Code)
 	provider.broken.Store(false)
 	require.Equal(t, Miss, readWeather(r).Cache)
+}
+
+// fragileClock panics at one reading, wherever in the pipeline that is.
+type fragileClock struct {
+	clockwork.Clock
+	readingsLeft atomic.Int64
+}
+
+func (c *fragileClock) Now() time.Time {
+	if c.readingsLeft.Add(-1) == 0 {
+		panic("a bug")
+	}
+	return c.Clock.Now()
+}
+
+func TestPanicAnywhereInARunLeavesNoHold(t *testing.T) {
+	provider, clock := new(fragileProvider), &fragileClock{Clock: clockwork.NewFakeClock()}
+	r, wallet := startRuntime(t, provider, clock), &storage.Funding{PlatformID: "plt", At: time.Now()}
+	require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 100*money.Dollar),
+		storage.FundBudget(&storage.Funding{PlatformID: "plt", UserID: "usr", At: wallet.At}, ledger.Change{Create: true, Max: new(100 * money.Dollar)})))
+	run := func() Result {
+		return r.Run(&Request{
+			Arrived: clock.Clock.Now(), Access: Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifest().Target("acme/draw"),
+			Input: rawjson.Value("{}"), Wait: time.Hour, Run: new(RunTerms),
+		})
+	}
+	remaining, billed := run().Usage.Remaining, 1
+	for reading := int64(1); ; reading++ {
+		clock.readingsLeft.Store(reading)
+		result := run()
+		if result.Failure == nil && result.Execution.Run.Final == storage.Billed {
+			billed++
+		}
+		if clock.readingsLeft.Swap(0) > 0 {
+			require.Greater(t, reading, int64(5), "a run has that many readings")
+			require.Less(t, result.Usage.Remaining, remaining-int(reading)/2, "no panic gave the allowance back")
+			break
+		}
+		require.Eventually(t, func() bool {
+			require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 0)))
+			return wallet.Wallet.Held == 0 && r.unfinished.Load() == 0 && r.activity("acme").waiting.Load() == 0
+		}, 30*time.Second, time.Millisecond, "after a panic at reading %d", reading)
+	}
+	require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 0)))
+	require.Equal(t, money.Micros(100-billed)*money.Dollar, wallet.Wallet.Balance)
 }

@@ -105,7 +105,7 @@ func (u *user) noteSharedRead(f *flight) {
 	var expire func()
 	expire = func() {
 		if left := idle - u.Clock.Since(read.lastRead); left > 0 {
-			u.after(left, expire)
+			u.later(left, expire)
 		} else {
 			u.sharedReads.Delete(read.key)
 		}

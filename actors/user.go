@@ -53,7 +53,9 @@ func (u *user) load() (func(), error) {
 		}
 		u.resumePolls(account.Polls)
 		for _, record := range account.OpenActions {
-			u.openAction(&record).resume()
+			a := u.newAction(&record)
+			a.open()
+			a.resume()
 		}
 	}, err
 }

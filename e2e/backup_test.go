@@ -17,7 +17,7 @@ func (w *world) backUp() (file, said string) {
 }
 
 func TestBackupUnderLoadRestoresToAWorkingCopy(t *testing.T) {
-	w := start(t, shop)
+	w := start(t, shop, onPebble)
 	w.fund("100")
 	ann := w.buyer("ann", "100")
 	before := ann.run("draw", `"idempotency_key":"1"`).expect(200)

@@ -49,7 +49,9 @@ func TestEveryFormatStillOpensWhole(t *testing.T) {
 			archive, err := filepath.Abs(formatSample(format, ".tar.zst"))
 			require.NoError(t, err)
 			w := start(t, "", func(w *world) {
-				succeeds(t, nil, "restore", archive, "--data", w.options.Data)
+				oneNode(w)
+				w.options.EncryptionKey = "" // the sample has its own
+				succeeds(t, w.environment(), "restore", archive, "--data", w.options.Data)
 				w.clock = clockwork.NewFakeClockAt(facts.At)
 			})
 			for _, fact := range facts.Answers {

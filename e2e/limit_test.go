@@ -119,3 +119,22 @@ func TestOneSlowAppCannotTakeEveryPlace(t *testing.T) {
 	require.Equal(t, map[int]int{200: 10}, countStatuses(waiting()))
 	bob.execute("acme/transactions", "").expect(200)
 }
+
+func TestRunsPastAnAppsPlacesAreShedBeforeAnythingIsHeld(t *testing.T) {
+	w := start(t, shop, with(func(o *server.Options) { o.MaxInFlight = 40 }))
+	w.fund("1")
+	ann, bob := w.buyer("ann", "1"), w.buyer("bob", "1")
+	release := w.provider.hold("draw", (*call).echo)
+	for range 10 { // their callers leave, and their calls keep the places
+		ann.post(runPath, `{"capability":"draw"}`, "Prefer", "wait=0").expect(202)
+	}
+	shed := bob.run("draw", `"idempotency_key":"1"`).expectError(503, "OVERLOADED", "waiting for shop")
+	require.Equal(t, 1, shed.numberHeader("Retry-After"))
+	require.Equal(t, shed.numberHeader("X-RateLimit-Limit"), shed.numberHeader("X-RateLimit-Remaining"))
+	require.Equal(t, "[1,0.1][0,0]", bob.books())
+	bob.execute("shop/task", `{"input":{}}`).expect(202)
+
+	release()
+	w.eventually("they are settled", func() bool { return bob.books() == "[0.9,0][0,0]" })
+	bob.run("draw", `"idempotency_key":"1"`).expect(200)
+}

@@ -31,7 +31,8 @@ func run(m *testing.M) int {
 		fmt.Printf("%v\n%s", err, output)
 		return 1
 	}
-	if code := m.Run(); code != 0 {
+	code := m.Run()
+	if stopServices(); code != 0 || *runOn != "pebble" { // Proto.Actor's cluster leaves goroutines behind
 		return code
 	}
 	httpClient.CloseIdleConnections()

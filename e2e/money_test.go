@@ -62,7 +62,7 @@ func (w *world) setPolicy(policy string) {
 func (w *world) verify() {
 	w.t.Helper()
 	w.stop()
-	require.Contains(w.t, succeeds(w.t, nil, "verify", "--data", w.options.Data), "open holds: 0")
+	require.Contains(w.t, succeeds(w.t, w.environment(), "verify", "--data", w.options.Data), "open holds: 0")
 }
 
 func costing(usd string, handle handler) handler {

@@ -233,7 +233,7 @@ func TestNoSecretIsReadableAnywhere(t *testing.T) {
 	w := start(t, strings.Replace(oauthAcme, "tier: pro", `tier: pro
     clientSecret: app-sign-in-secret
     webhookSecret: app-webhook-secret
-    headers: {X-Api-Key: app-header-secret}`, 1), asProcess())
+    headers: {X-Api-Key: app-header-secret}`, 1), asProcess(), onPebble)
 	ann := w.newUser("ann").trusted().install(longAgo)
 	w.provider.on("token", granting)
 	gossip := func(c *call) {

@@ -90,7 +90,7 @@ func fingerprint(t *testing.T, dir string) map[string]string {
 }
 
 func TestStartIsRefusedInOneClearLine(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), onPebble)
 	dir := w.options.Data
 	refusal := func(env []string, arguments ...string) string {
 		output := strings.TrimSpace(fails(t, env, arguments...))

@@ -13,7 +13,7 @@ import (
 )
 
 func TestNearlyFullDiskRefusesNewWritesAndLosesNothing(t *testing.T) {
-	w := start(t, shop, fakeClock)
+	w := start(t, shop, fakeClock, onPebble)
 	w.fund("1")
 	ann, bob := w.buyer("ann", "1"), w.newUser("bob")
 	paid := ann.run("draw", `"idempotency_key":"1"`).expect(200)
@@ -42,7 +42,7 @@ func TestNearlyFullDiskRefusesNewWritesAndLosesNothing(t *testing.T) {
 }
 
 func TestRunningOutOfDescriptorsDoesNotEndTheServer(t *testing.T) {
-	w := start(t, shop, asProcess())
+	w := start(t, shop, asProcess(), onPebble)
 	w.fund("1")
 	ann := w.buyer("ann", "1")
 	w.stop()

@@ -37,6 +37,8 @@ type world struct {
 	server    *server.Server
 	process   *process.Process
 	log       lockedBuffer
+	// companion is a second node, when the whole suite is run on a cluster.
+	companion *world
 
 	admin      client
 	platform   client
@@ -58,9 +60,10 @@ func start(t *testing.T, manifest string, settings ...setting) *world {
 	t.Parallel()
 	w := &world{t: t, options: server.Defaults(), provider: newProvider(t)}
 	w.options.Listen, w.options.Data, w.options.AdminToken, w.options.LogLevel = "127.0.0.1:0", t.TempDir(), adminToken, slog.LevelDebug
-	for _, apply := range settings {
+	for _, apply := range append(settingsOfRun(), settings...) {
 		apply(w)
 	}
+	w.addCompanion()
 	w.admin = client{w, adminToken}
 	w.launch()
 	t.Cleanup(func() {
@@ -79,7 +82,7 @@ func (w *world) launch() {
 	var err error
 	if w.asProcess {
 		command := append([]string{binary, "serve", "--listen=127.0.0.1:0", "--log-level=debug", "--data", w.options.Data}, w.flags...)
-		w.process, err = process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + adminToken}, command...)
+		w.process, err = process.Start(w.environment(), command...)
 		require.NoError(w.t, err)
 		w.url = w.process.URL
 		return
@@ -91,6 +94,17 @@ func (w *world) launch() {
 	w.server, err = server.Start(w.options, w.options.Logger(&w.log), clock)
 	require.NoError(w.t, err)
 	w.url = w.server.URL
+}
+
+func (w *world) environment() []string {
+	env := []string{"CAPRUN_ADMIN_TOKEN=" + adminToken}
+	if o := &w.options; o.Store != "" {
+		env = append(env, "CAPRUN_STORE="+o.Store, "CAPRUN_ENCRYPTION_KEY="+o.EncryptionKey, "CAPRUN_CLUSTER_LISTEN="+o.ClusterListen)
+	}
+	if etcd := w.options.ClusterEtcd; len(etcd) > 0 {
+		env = append(env, "CAPRUN_CLUSTER_ETCD="+etcd[0])
+	}
+	return env
 }
 
 func (w *world) stop() {

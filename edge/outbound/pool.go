@@ -11,11 +11,12 @@ import (
 	"sync"
 	"time"
 
+	"caprun/actors"
 	"caprun/edge/socket"
 )
 
 const (
-	maxConnections = 2048
+	maxConnections = actors.MaxCallsPerApp
 	maxIdle        = 30 * time.Second
 )
 

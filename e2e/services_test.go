@@ -1,0 +1,163 @@
+package e2e
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"caprun/bench/postgres"
+	"caprun/bench/process"
+)
+
+var runOn = flag.String("on", "pebble", "what every test's server runs on: pebble, postgres, or a cluster of two")
+
+const storeKey = "an encryption key that is only for tests"
+
+// The tests share one PostgreSQL and one etcd, unless they mean to break them.
+var (
+	services struct {
+		sync.Mutex
+		postgres *postgres.Cluster
+		etcd     *etcdServer
+	}
+	databases atomic.Int64
+)
+
+func stopServices() {
+	if services.postgres != nil {
+		_ = services.postgres.Stop()
+	}
+	if services.etcd != nil {
+		services.etcd.remove()
+	}
+}
+
+func startPostgres(t *testing.T) *postgres.Cluster {
+	server, err := postgres.Start()
+	if errors.Is(err, postgres.ErrNotInstalled) {
+		missing(t, "PostgreSQL is not installed")
+	}
+	require.NoError(t, err)
+	return server
+}
+
+func onPostgres(w *world) {
+	services.Lock()
+	defer services.Unlock()
+	if services.postgres == nil {
+		services.postgres = startPostgres(w.t)
+	}
+	inDatabaseOf(services.postgres)(w)
+}
+
+func inDatabaseOf(server *postgres.Cluster) setting {
+	return func(w *world) {
+		name := fmt.Sprint("test", databases.Add(1))
+		_, err := server.Query("postgres", "CREATE DATABASE "+name)
+		require.NoError(w.t, err)
+		w.options.Store, w.options.EncryptionKey = server.URL(name), storeKey
+	}
+}
+
+func asNode(w *world) {
+	services.Lock()
+	defer services.Unlock()
+	if services.etcd == nil {
+		services.etcd = startEtcd(w.t)
+	}
+	listedIn(services.etcd)(w)
+}
+
+func listedIn(etcd *etcdServer) setting {
+	return func(w *world) { w.options.ClusterEtcd, w.options.ClusterListen = []string{etcd.address}, "127.0.0.1:0" }
+}
+
+// onPebble is for a test of the data directory itself, whatever the others run on.
+func onPebble(w *world) {
+	oneNode(w)
+	w.options.Store, w.options.EncryptionKey = "", ""
+}
+
+// oneNode is for a test that counts on what one process has in memory.
+func oneNode(w *world) { w.options.ClusterEtcd, w.options.ClusterListen = nil, "" }
+
+func settingsOfRun() []setting {
+	return map[string][]setting{"postgres": {onPostgres}, "cluster": {onPostgres, asNode}}[*runOn]
+}
+
+// addCompanion makes about half of a test's actors run on a node that the test never calls.
+func (w *world) addCompanion() {
+	if *runOn == "cluster" && w.options.ClusterListen != "" {
+		w.companion = w.addNode()
+	}
+}
+
+// addNode starts one more server like this one, on the same store.
+func (w *world) addNode() *world {
+	node := &world{t: w.t, options: w.options, clock: w.clock, provider: w.provider, asProcess: w.asProcess, flags: w.flags, platformID: w.platformID}
+	node.options.Data = w.t.TempDir()
+	node.admin, node.platform = client{node, adminToken}, client{node, w.platform.key}
+	node.launch()
+	w.t.Cleanup(func() {
+		w.provider.unblock()
+		node.stop()
+	})
+	return node
+}
+
+type etcdServer struct {
+	t                         *testing.T
+	dir, address, peerAddress string
+	running                   *exec.Cmd
+}
+
+func freeAddress(t *testing.T) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	require.NoError(t, listener.Close())
+	return listener.Addr().String()
+}
+
+func startEtcd(t *testing.T) *etcdServer {
+	needProgram(t, "etcd")
+	dir, err := os.MkdirTemp("", "caprun-etcd-")
+	require.NoError(t, err)
+	e := &etcdServer{t: t, dir: dir, address: freeAddress(t), peerAddress: freeAddress(t)}
+	e.start()
+	return e
+}
+
+func (e *etcdServer) start() {
+	clients, peers := "http://"+e.address, "http://"+e.peerAddress
+	e.running = process.Command("etcd", "--data-dir", e.dir, "--listen-client-urls", clients, "--advertise-client-urls", clients,
+		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers)
+	e.running.Env = append(e.running.Env, "ETCD_UNSUPPORTED_ARCH="+runtime.GOARCH)
+	require.NoError(e.t, e.running.Start())
+	require.Eventually(e.t, func() bool {
+		health, err := http.NewRequest("GET", clients+"/health", nil)
+		require.NoError(e.t, err)
+		response, err := streamClient.Do(health)
+		return err == nil && response.Body.Close() == nil && response.StatusCode == 200
+	}, patience, 20*time.Millisecond, "etcd did not start")
+}
+
+func (e *etcdServer) kill() {
+	_ = e.running.Process.Kill() // fails only if it has exited
+	_ = e.running.Wait()
+}
+
+func (e *etcdServer) remove() {
+	e.kill()
+	os.RemoveAll(e.dir)
+}
