@@ -5,7 +5,7 @@ BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.
 export CGO_ENABLED = $(if $(RACE),1,0)
 
-.PHONY: build install dist demo test chaos lint bench bench-peers bench-scale clean
+.PHONY: build install dist demo test test-cluster chaos lint bench bench-peers bench-scale clean
 
 build: ## Write bin/caprun
 	go build $(BUILD_FLAGS) -o bin/caprun ./cmd/caprun
@@ -31,6 +31,10 @@ demo: build ## Serve a sample app, and print commands to try
 test: ## Run the tests; RACE=1 adds the race detector
 	go test -parallel 4 $(if $(RACE),-race) $(ARGS) ./...
 	@command -v chromium >/dev/null || echo "The console's browser test was skipped: chromium is not installed."
+
+test-cluster: ## Run several nodes through faults, then the API's tests on two; needs PostgreSQL and etcd
+	go test ./e2e -count 1 -parallel 1 -v -run '^TestCluster' -cluster $(ARGS)
+	go test ./e2e -count 1 -parallel 8 -skip '^Test(Cluster|Bench|Console|Demo|Import|Readme|Search|TypeScript)' -on cluster
 
 chaos: ## Kill the server 50 times under mixed load, then audit it; ARGS=-seed=N varies the run
 	go test ./e2e -run '^TestChaos$$' -count 1 -v -timeout 15m -kills=50 $(ARGS)

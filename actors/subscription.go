@@ -19,6 +19,8 @@ const (
 	verdictWait = time.Second
 	// maxProbed bounds the connections that are looked at when a user's slots are full.
 	maxProbed = 100
+	// hangUpTravel is ample for one node to tell another that a subscriber has left.
+	hangUpTravel = 250 * time.Millisecond
 )
 
 // Subscription makes a Request a stream.
@@ -32,6 +34,15 @@ type Subscription struct {
 // Subscribe takes a request for a stream through the pipeline. Unless the Result has a Failure, the caller
 // attaches the subscriber.
 func (r *Runtime) Subscribe(request *Request) (*fanout.Subscriber, Result) {
+	subscriber, result := r.subscribe(request)
+	if r.peers != nil && result.Failure != nil && result.Failure.Code == fault.RateLimited {
+		time.Sleep(hangUpTravel) // the connection that this one replaces may have been on another node
+		return r.subscribe(request)
+	}
+	return subscriber, result
+}
+
+func (r *Runtime) subscribe(request *Request) (*fanout.Subscriber, Result) {
 	subscriber := fanout.NewSubscriber(nil)
 	request.Subscription.Subscriber = subscriber
 	f := newFlight(request)

@@ -108,7 +108,7 @@ func TestDeniedAndExpiredActionsNeverRun(t *testing.T) {
 }
 
 func TestOneKeyMakesOneExecution(t *testing.T) {
-	w := start(t, acmeWith("tier: pro", "tier: free"), asProcess())
+	w := start(t, acmeWith("tier: pro", "tier: free"), asProcess(), oneNode)
 	ann := w.newUser("ann").trusted()
 	release := w.provider.hold("task", (*call).echo)
 	waiting := inBackground(func() []*answer {
@@ -163,7 +163,7 @@ func TestRefusedRequestLeavesItsKeyUnused(t *testing.T) {
 }
 
 func TestWaitingRetryFinishesAfterKill(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), oneNode)
 	ann := w.newUser("ann").trusted()
 	w.provider.on("task", atFirst(1, failing(503, "UPSTREAM_UNAVAILABLE", `"retryAfter":2`)))
 	pending := ann.execute("acme/task", confirmedMilk, "Prefer", "wait=1").expect(202)
@@ -179,7 +179,7 @@ func TestWaitingRetryFinishesAfterKill(t *testing.T) {
 }
 
 func TestAttemptsCutOffByKillsStillCount(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), oneNode)
 	ann := w.newUser("ann").trusted()
 	w.provider.on("task", (*call).hang)
 	pending := ann.execute("acme/task", confirmedMilk, "Prefer", "wait=0").expect(202)

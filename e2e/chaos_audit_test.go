@@ -64,8 +64,7 @@ func (s *storm) audit(byWorker [][]*deed) {
 	require.Len(t, acknowledged, len(deedKinds))
 	billed := s.auditMoney(centsSpent, topUps)
 	s.auditProvider()
-	t.Logf("%d kills, %d requests, %d billed runs; acknowledged: %v", *chaosKills, len(deeds), billed, acknowledged)
-	s.verify()
+	t.Logf("%d requests, %d billed runs; acknowledged: %v", len(deeds), billed, acknowledged)
 }
 
 func (s *storm) wasServed(id string) bool {

@@ -51,9 +51,9 @@ type storm struct {
 	*world
 	users []user
 	app   client
-	// target has only the address of the server of the moment, for the load to read while the test replaces it.
-	target atomic.Pointer[world]
-	calm   atomic.Bool
+	// targets have only the addresses of the servers of the moment, for the load to read while the test replaces them.
+	targets atomic.Pointer[[]*world]
+	calm    atomic.Bool
 
 	mu     sync.Mutex
 	faults *rand.Rand
@@ -61,8 +61,21 @@ type storm struct {
 	served map[string]bool
 }
 
+func (s *storm) aimAt(servers ...*world) {
+	targets := make([]*world, len(servers))
+	for i, server := range servers {
+		targets[i] = &world{t: s.t, url: server.url}
+	}
+	s.targets.Store(&targets)
+}
+
+func (s *storm) target() *world {
+	targets := *s.targets.Load()
+	return targets[rand.IntN(len(targets))]
+}
+
 func (s *storm) send(d *deed) *answer {
-	target := s.target.Load()
+	target := s.target()
 	caller, input := client{target, d.user.key}, fmt.Sprintf(`{"id":%q}`, d.id)
 	switch d.kind {
 	case "weather", "transactions":
@@ -134,9 +147,8 @@ func answerProperly(c *call) {
 	}
 }
 
-// TestChaos kills the server under mixed load against a faulty provider. "make chaos" runs it for longer.
-func TestChaos(t *testing.T) {
-	s := &storm{world: start(t, stormy, asProcess("--log-level=info")), faults: rand.New(rand.NewPCG(*chaosSeed, 0)), served: map[string]bool{}}
+func newStorm(w *world) *storm {
+	s := &storm{world: w, faults: rand.New(rand.NewPCG(*chaosSeed, 0)), served: map[string]bool{}}
 	s.fund(fmt.Sprint(openingBalance))
 	for i, budget := range []string{"0.05", "0.5", "5", "1000", "1000", "1000"} {
 		s.users = append(s.users, s.buyer(fmt.Sprint(i), budget).trusted())
@@ -146,22 +158,35 @@ func TestChaos(t *testing.T) {
 	for _, kind := range deedKinds {
 		s.provider.on(kind, s.misbehave)
 	}
-	s.target.Store(&world{t: t, url: s.url})
+	s.aimAt(w)
+	return s
+}
 
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
+// startLoad returns what stops it, and calms the provider.
+func (s *storm) startLoad() (stop func() [][]*deed) {
+	ctx, cancel := context.WithCancel(s.t.Context())
 	loaded := inBackground(func() [][]*deed { return atOnce(24, func(worker int) []*deed { return s.load(ctx, worker) }) })
+	return func() [][]*deed {
+		cancel()
+		defer s.calm.Store(true)
+		return loaded()
+	}
+}
+
+// TestChaos kills the server under mixed load against a faulty provider. "make chaos" runs it for longer.
+func TestChaos(t *testing.T) {
+	s := newStorm(start(t, stormy, asProcess("--log-level=info"), oneNode))
+	stopLoad := s.startLoad()
 	moments := rand.New(rand.NewPCG(*chaosSeed, 1<<32))
 	for range *chaosKills {
 		s.eventually("the load gets through", s.provider.reaches("draw", s.provider.count("draw")+10))
 		time.Sleep(time.Duration(moments.IntN(500)) * time.Millisecond)
 		s.kill()
-		s.target.Store(&world{t: t, url: "http://127.0.0.1:0"}) // another test may be given the old port
+		s.aimAt(&world{url: "http://127.0.0.1:0"}) // another test may be given the old port
 		s.launch()
-		s.target.Store(&world{t: t, url: s.url})
+		s.aimAt(s.world)
 	}
-	stop()
-	deeds := loaded()
-	s.calm.Store(true)
-	s.audit(deeds)
+	t.Logf("%d kills", *chaosKills)
+	s.audit(stopLoad())
+	s.verify()
 }

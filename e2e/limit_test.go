@@ -84,7 +84,7 @@ func TestErrorsShowTheAllowanceAndRefusalsUseNone(t *testing.T) {
 }
 
 func TestRetiringActorsForgetsNoUsage(t *testing.T) {
-	w := start(t, freeAcme, fakeClock)
+	w := start(t, freeAcme, fakeClock, oneNode)
 	ann := w.newUser("ann")
 	w.clock.Advance(64 * time.Second) // just before the directory looks for idle actors
 	atOnce(50, func(int) *answer { return ann.execute("acme/transactions", "") })
@@ -102,7 +102,7 @@ func TestRetiringActorsForgetsNoUsage(t *testing.T) {
 
 func TestOneSlowAppCannotTakeEveryPlace(t *testing.T) {
 	w := start(t, acme+`  - {id: other, runtimeUrl: $PROVIDER, capabilities: [{name: page, mode: history}]}`,
-		with(func(o *server.Options) { o.MaxInFlight = 40 }))
+		with(func(o *server.Options) { o.MaxInFlight = 40 }), oneNode)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	release := w.provider.hold("transactions", (*call).echo)
 	waiting := inBackground(func() []*answer {
@@ -121,7 +121,7 @@ func TestOneSlowAppCannotTakeEveryPlace(t *testing.T) {
 }
 
 func TestRunsPastAnAppsPlacesAreShedBeforeAnythingIsHeld(t *testing.T) {
-	w := start(t, shop, with(func(o *server.Options) { o.MaxInFlight = 40 }))
+	w := start(t, shop, with(func(o *server.Options) { o.MaxInFlight = 40 }), oneNode)
 	w.fund("1")
 	ann, bob := w.buyer("ann", "1"), w.buyer("bob", "1")
 	release := w.provider.hold("draw", (*call).echo)

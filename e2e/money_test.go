@@ -365,7 +365,7 @@ func TestCallersThatHangUpLeaveNoHold(t *testing.T) {
 }
 
 func TestKillInMidLoadLosesAndRepeatsNothing(t *testing.T) {
-	w := start(t, shop, asProcess())
+	w := start(t, shop, asProcess(), oneNode)
 	w.fund("1000")
 	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "100") })
 	w.provider.on("draw", func(c *call) {

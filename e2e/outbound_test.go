@@ -114,7 +114,7 @@ func TestHangingProviderTimesOut(t *testing.T) {
 }
 
 func TestHangingProviderHoldsUpNobodyElse(t *testing.T) {
-	w := start(t, acme+`  - {id: other, runtimeUrl: $PROVIDER, capabilities: [{name: page, mode: history}]}`, fakeClock)
+	w := start(t, acme+`  - {id: other, runtimeUrl: $PROVIDER, capabilities: [{name: page, mode: history}]}`, fakeClock, oneNode)
 	ann := w.newUser("ann")
 	w.provider.on("weather", (*call).hang)
 	stuck := inBackground(func() []*answer {

@@ -119,7 +119,7 @@ func TestStartIsRefusedInOneClearLine(t *testing.T) {
 }
 
 func TestSIGTERMDrains(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), oneNode)
 	ann := w.newUser("ann").trusted()
 	w.provider.on("task", failing(503, "UPSTREAM_UNAVAILABLE", `"retryAfter":200`))
 	sleeping := inBackground(func() *answer { return ann.execute("acme/task", confirmedMilk, "Prefer", "wait=300") })
@@ -161,7 +161,7 @@ func TestServesTLS(t *testing.T) {
 }
 
 func TestMetricsAndProfiles(t *testing.T) {
-	w := start(t, acme, asProcess("--pprof=127.0.0.1:0"))
+	w := start(t, acme, asProcess("--pprof=127.0.0.1:0"), oneNode)
 	ann, anyone := w.newUser("ann"), client{w: w}
 	anyone.get("/healthz").expect(200)
 	anyone.get("/debug/pprof/").expect(404)

@@ -92,7 +92,7 @@ func TestReadPastItsWaitGetsTheLastError(t *testing.T) {
 
 func TestDownProviderIsNotHammered(t *testing.T) {
 	const users = 40
-	w := start(t, acmeWith(quickRetries, "{base: 1}", "refreshInterval: 900", "refreshInterval: 1"), fakeClock)
+	w := start(t, acmeWith(quickRetries, "{base: 1}", "refreshInterval: 900", "refreshInterval: 1"), fakeClock, oneNode)
 	everyone := atOnce(users, func(i int) user { return w.newUser(fmt.Sprint(i)).trusted() })
 	for _, u := range everyone {
 		u.execute("acme/weather", "").expect(200)

@@ -11,7 +11,7 @@ import (
 // A scan of a whole table would grow with what belongs to others. The lists are full at a page of five, so
 // that only a filter could make one read more.
 func TestNoRouteReadsMoreAsTheStoreGrows(t *testing.T) {
-	w := start(t, shop+"plans: {roomy: {tier: boost}}", allowLoopback)
+	w := start(t, shop+"plans: {roomy: {tier: boost}}", allowLoopback, onPebble)
 	w.setPlan("roomy")
 	w.fund("100")
 	hook := w.addWebhook("hook", `["budget.topped_up"]`)

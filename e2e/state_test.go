@@ -16,7 +16,7 @@ const lisbon = `{"params":{"location":"Lisbon"}}`
 func TestSimultaneousFirstReadsMakeOneCall(t *testing.T) {
 	for _, name := range []string{"weather", "rates"} {
 		t.Run(name, func(t *testing.T) {
-			w := start(t, acme)
+			w := start(t, acme, oneNode)
 			readers := []user{w.newUser("ann")}
 			if name == "rates" {
 				readers = append(readers, w.newUser("bob"), w.newUser("cy"))
@@ -111,7 +111,7 @@ func TestAgeAndETag(t *testing.T) {
 }
 
 func TestTTLShortensTheInterval(t *testing.T) {
-	w := start(t, acme, fakeClock)
+	w := start(t, acme, fakeClock, oneNode)
 	ann := w.newUser("ann")
 	w.provider.on("weather", func(c *call) { c.reply(200, `{"status":"ok","data":{},"ttl":`+c.json("params.ttl").Raw+`}`) })
 	ann.execute("acme/weather", `{"params":{"ttl":0}}`).expectCache("miss")
@@ -127,7 +127,7 @@ func TestTTLShortensTheInterval(t *testing.T) {
 }
 
 func TestPollsStopWhenNobodyReads(t *testing.T) {
-	w := start(t, acmeWith("refreshInterval: 900", "refreshInterval: 10"), fakeClock)
+	w := start(t, acmeWith("refreshInterval: 900", "refreshInterval: 10"), fakeClock, oneNode)
 	ann := w.newUser("ann")
 	ann.execute("acme/weather", lisbon).expectCache("miss")
 	ann.execute("acme/rates", lisbon).expectCache("miss")
@@ -147,7 +147,7 @@ func TestPollsStopWhenNobodyReads(t *testing.T) {
 }
 
 func TestPollsGoOnAfterKill(t *testing.T) {
-	w := start(t, acmeWith("refreshInterval: 900", "refreshInterval: 0.2"), asProcess())
+	w := start(t, acmeWith("refreshInterval: 900", "refreshInterval: 0.2"), asProcess(), oneNode)
 	ann := w.newUser("ann")
 	ann.execute("acme/weather", `{"params":{"id":90071992547409931}}`, "X-Timezone", "Asia/Tokyo").expect(200)
 	ann.execute("acme/rates", lisbon).expect(200)
@@ -158,7 +158,7 @@ func TestPollsGoOnAfterKill(t *testing.T) {
 }
 
 func TestRestoredSchedulesAreSpread(t *testing.T) {
-	w := start(t, acme, fakeClock)
+	w := start(t, acme, fakeClock, oneNode)
 	ann := w.newUser("ann")
 	for i := range 100 {
 		ann.execute("acme/weather", fmt.Sprintf(`{"params":{"n":%d}}`, i)).expect(200)
@@ -173,7 +173,7 @@ func TestRestoredSchedulesAreSpread(t *testing.T) {
 }
 
 func TestPollsKeepUnderTheRateAndUseNoAllowance(t *testing.T) {
-	w := start(t, "tiers: {tiny: {statePerMin: 5}}"+acmeWith("tier: pro", "tier: tiny", "refreshInterval: 900", "refreshInterval: 1"), fakeClock)
+	w := start(t, "tiers: {tiny: {statePerMin: 5}}"+acmeWith("tier: pro", "tier: tiny", "refreshInterval: 900", "refreshInterval: 1"), fakeClock, oneNode)
 	ann := w.newUser("ann")
 	ann.execute("acme/weather", lisbon).expect(200)
 	for second := 1; second < 30; second++ {
@@ -188,7 +188,7 @@ func TestPollsKeepUnderTheRateAndUseNoAllowance(t *testing.T) {
 func TestStaleWhileFailingAndDroppedWhenRefused(t *testing.T) {
 	for status, code := range map[int]string{401: "AUTH_EXPIRED", 403: "PERMISSION_DENIED", 404: "NOT_FOUND"} {
 		t.Run(code, func(t *testing.T) {
-			w := start(t, acme, fakeClock)
+			w := start(t, acme, fakeClock, oneNode)
 			ann := w.newUser("ann")
 			read := func() *answer { return ann.execute("acme/weather", lisbon) }
 			read().expectCache("miss")
@@ -213,7 +213,7 @@ func TestStaleWhileFailingAndDroppedWhenRefused(t *testing.T) {
 
 func TestSnapshotMemoryIsBounded(t *testing.T) {
 	const cacheBytes = 16 * 40_000
-	w := start(t, acme, with(func(o *server.Options) { o.CacheBytes = cacheBytes }))
+	w := start(t, acme, with(func(o *server.Options) { o.CacheBytes = cacheBytes }), oneNode)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	bob.execute("acme/weather", lisbon).expectCache("miss")
 	for i := range 100 {

@@ -21,7 +21,7 @@ var (
 )
 
 func TestThousandSubscribersShareOneConnection(t *testing.T) {
-	w := start(t, strings.Replace(live, "tier: pro", "tier: enterprise", 1))
+	w := start(t, strings.Replace(live, "tier: pro", "tier: enterprise", 1), oneNode)
 	feed := w.provider.stream("ticker")
 	subscribers := make([]*subscriber, 1000)
 	atOnce(20, func(u int) int {
@@ -139,7 +139,7 @@ func TestReconnectingSeesEachNumberOnce(t *testing.T) {
 }
 
 func TestOldOrForeignIDGetsAGap(t *testing.T) {
-	w := start(t, live)
+	w := start(t, live, oneNode)
 	ann, feed := w.newUser("ann"), w.provider.stream("ticker")
 	s := ann.open(ticker)
 	feed.send("data: first\n\n")
@@ -250,7 +250,7 @@ func TestRefusedStreams(t *testing.T) {
 }
 
 func TestStalledSubscriberIsDroppedAndNobodyNotices(t *testing.T) {
-	w := start(t, live)
+	w := start(t, live, oneNode)
 	ann, feed := w.newUser("ann"), w.provider.stream("ticker")
 	stalled, healthy := ann.open(ticker), ann.open(ticker)
 	const total = 2500
@@ -298,7 +298,7 @@ func TestReloadingNeverHitsTheLimit(t *testing.T) {
 func TestStateStreamSendsEachChange(t *testing.T) {
 	for _, ttl := range []string{"900", "0"} {
 		t.Run("ttl "+ttl, func(t *testing.T) {
-			w := start(t, live, fakeClock)
+			w := start(t, live, fakeClock, oneNode)
 			ann := w.newUser("ann")
 			w.provider.on("weather", func(c *call) {
 				c.reply(200, fmt.Sprintf(`{"status":"ok","data":{"v":%d},"ttl":%s,"metadata":{"call":%d}}`, c.number/15, ttl, c.number))
@@ -322,7 +322,7 @@ func TestStateStreamSendsEachChange(t *testing.T) {
 }
 
 func TestWhatEndsAStream(t *testing.T) {
-	w := start(t, live, fakeClock)
+	w := start(t, live, fakeClock, oneNode)
 	w.provider.stream("ticker")
 	private := w.provider.stream("alerts")
 	ann, bystander := w.newUser("ann"), w.newUser("bob").open(ticker)

@@ -82,7 +82,7 @@ func TestKeysEndAtOnce(t *testing.T) {
 }
 
 func TestDeletingATenantEndsAllThatIsTheirs(t *testing.T) {
-	w := start(t, acme)
+	w := start(t, acme, oneNode)
 	ann := w.newUser("ann")
 	others := atOnce(150, func(i int) user { return w.newUser(fmt.Sprint(i)) })
 	ann.execute("acme/weather", "").expect(200)
@@ -103,7 +103,7 @@ func TestDeletingATenantEndsAllThatIsTheirs(t *testing.T) {
 }
 
 func TestInstallsWithoutOAuth(t *testing.T) {
-	w := start(t, acme)
+	w := start(t, acme, oneNode)
 	ann := w.newUser("ann")
 	require.Zero(t, ann.get("/v1/installs").expect(200).number("total"))
 	atOnce(10, func(int) *answer { return ann.execute("acme/transactions", "") })

@@ -12,7 +12,7 @@ import (
 )
 
 func TestTraceShowsWhereARequestEnded(t *testing.T) {
-	w := start(t, acme)
+	w := start(t, acme, oneNode)
 	ann := w.newUser("ann").trusted()
 	phases := func(a *answer) string {
 		trace := ann.get(a.executionPath()).expect(200)

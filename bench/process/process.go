@@ -100,6 +100,12 @@ func (p *Process) Log() string {
 	return p.log.String()
 }
 
+// Signal sends one.
+func (p *Process) Signal(signal os.Signal) error { return p.command.Process.Signal(signal) }
+
+// Exited is closed once the child has.
+func (p *Process) Exited() <-chan struct{} { return p.exited }
+
 // Stop sends SIGTERM, and returns how the child exited.
 func (p *Process) Stop() error {
 	_ = p.command.Process.Signal(syscall.SIGTERM) // fails only if it has exited
