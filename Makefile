@@ -5,7 +5,7 @@ BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.
 export CGO_ENABLED = $(if $(RACE),1,0)
 
-.PHONY: build install dist demo test test-cluster chaos lint bench bench-peers bench-scale clean
+.PHONY: build install dist demo test test-cluster chaos lint bench bench-peers bench-scale bench-cluster clean
 
 build: ## Write bin/caprun
 	go build $(BUILD_FLAGS) -o bin/caprun ./cmd/caprun
@@ -52,6 +52,9 @@ bench-peers: build ## Compare with nginx and PostgreSQL; needs Linux, two cores,
 
 bench-scale: build ## Measure start-up, memory and polls with many users; ARGS=--users=N
 	go run ./bench/scale $(ARGS)
+
+bench-cluster: build ## Measure a forwarded request; needs Linux, PostgreSQL and etcd
+	go run ./bench/nodes $(ARGS)
 
 clean:
 	rm -rf bin dist

@@ -90,4 +90,12 @@ type session struct {
 	fixture  *Fixture
 	scenario string
 	progress io.Writer
+	// onEdge, if set, is called with 0 as the measured load begins, and with 1 as it ends.
+	onEdge func(edge int)
+}
+
+func (s *session) markEdge(edge int) {
+	if s.onEdge != nil {
+		s.onEdge(edge)
+	}
 }

@@ -27,6 +27,8 @@ func (s *session) load(ctx context.Context, do operation) (Result, error) {
 	}
 
 	counts, users := newTally(), int64(len(s.fixture.Users))
+	s.markEdge(0)
+	defer s.markEdge(1)
 	plan := s.newSchedule()
 	stopProgress := s.showProgress(counts, plan.start)
 	var running sync.WaitGroup

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"time"
 
+	"caprun/bench/process"
 	"caprun/edge/apiclient"
 )
 
@@ -31,18 +31,15 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 			return err
 		}
 	}
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	if err == nil {
-		err = free.Close()
-	}
+	profiles, err := process.FreeAddress()
 	if err != nil {
 		return err
 	}
-	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + free.Addr().String(), fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}})
+	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + profiles, fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}})
 	if err != nil {
 		return err
 	}
-	g := &gauge{Fixture: f, profiles: apiclient.Client{URL: "http://" + free.Addr().String()}}
+	g := &gauge{Fixture: f, profiles: apiclient.Client{URL: "http://" + profiles}}
 	defer func() { err = errors.Join(err, g.err, f.Close()) }()
 	var active []apiclient.Tenant
 	for i := 9; i < len(f.Users); i += 10 {

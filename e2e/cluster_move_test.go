@@ -129,7 +129,7 @@ func TestClusterGivesAThawedNodeNoSecondCall(t *testing.T) {
 func TestClusterServesWhileEtcdIsDown(t *testing.T) {
 	needCluster(t)
 	etcd := startEtcd(t)
-	t.Cleanup(etcd.remove)
+	t.Cleanup(func() { require.NoError(t, etcd.Stop()) })
 	all := startNodes(t, 2, shop, onPostgres, listedIn(etcd))
 	w := all[0]
 	w.fund("10")
@@ -140,9 +140,9 @@ func TestClusterServesWhileEtcdIsDown(t *testing.T) {
 			time.Sleep(50 * time.Millisecond)
 		}
 	}
-	etcd.kill()
+	etcd.Kill()
 	buyFor(6 * time.Second) // two leases
-	etcd.start()
+	require.NoError(t, etcd.Resume())
 	buyFor(6 * time.Second)
 	append(all, w.addNode()).settle()
 }

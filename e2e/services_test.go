@@ -4,20 +4,14 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"net"
-	"net/http"
-	"os"
-	"os/exec"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"caprun/bench/etcd"
 	"caprun/bench/postgres"
-	"caprun/bench/process"
 )
 
 var runOn = flag.String("on", "pebble", "what every test's server runs on: pebble, postgres, or a cluster of two")
@@ -29,7 +23,7 @@ var (
 	services struct {
 		sync.Mutex
 		postgres *postgres.Cluster
-		etcd     *etcdServer
+		etcd     *etcd.Server
 	}
 	databases atomic.Int64
 )
@@ -39,7 +33,7 @@ func stopServices() {
 		_ = services.postgres.Stop()
 	}
 	if services.etcd != nil {
-		services.etcd.remove()
+		_ = services.etcd.Stop()
 	}
 }
 
@@ -79,8 +73,10 @@ func asNode(w *world) {
 	listedIn(services.etcd)(w)
 }
 
-func listedIn(etcd *etcdServer) setting {
-	return func(w *world) { w.options.ClusterEtcd, w.options.ClusterListen = []string{etcd.address}, "127.0.0.1:0" }
+func listedIn(members *etcd.Server) setting {
+	return func(w *world) {
+		w.options.ClusterEtcd, w.options.ClusterListen = []string{members.Address}, "127.0.0.1:0"
+	}
 }
 
 // onPebble is for a test of the data directory itself, whatever the others run on.
@@ -116,48 +112,9 @@ func (w *world) addNode() *world {
 	return node
 }
 
-type etcdServer struct {
-	t                         *testing.T
-	dir, address, peerAddress string
-	running                   *exec.Cmd
-}
-
-func freeAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	require.NoError(t, listener.Close())
-	return listener.Addr().String()
-}
-
-func startEtcd(t *testing.T) *etcdServer {
+func startEtcd(t *testing.T) *etcd.Server {
 	needProgram(t, "etcd")
-	dir, err := os.MkdirTemp("", "caprun-etcd-")
+	server, err := etcd.Start()
 	require.NoError(t, err)
-	e := &etcdServer{t: t, dir: dir, address: freeAddress(t), peerAddress: freeAddress(t)}
-	e.start()
-	return e
-}
-
-func (e *etcdServer) start() {
-	clients, peers := "http://"+e.address, "http://"+e.peerAddress
-	e.running = process.Command("etcd", "--data-dir", e.dir, "--listen-client-urls", clients, "--advertise-client-urls", clients,
-		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers)
-	e.running.Env = append(e.running.Env, "ETCD_UNSUPPORTED_ARCH="+runtime.GOARCH)
-	require.NoError(e.t, e.running.Start())
-	require.Eventually(e.t, func() bool {
-		health, err := http.NewRequest("GET", clients+"/health", nil)
-		require.NoError(e.t, err)
-		response, err := streamClient.Do(health)
-		return err == nil && response.Body.Close() == nil && response.StatusCode == 200
-	}, patience, 20*time.Millisecond, "etcd did not start")
-}
-
-func (e *etcdServer) kill() {
-	_ = e.running.Process.Kill() // fails only if it has exited
-	_ = e.running.Wait()
-}
-
-func (e *etcdServer) remove() {
-	e.kill()
-	os.RemoveAll(e.dir)
+	return server
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"caprun/bench"
+	"caprun/bench/process"
 	"caprun/bench/writeup"
 )
 
@@ -69,9 +70,9 @@ func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows [
 }
 
 func (l *lab) broadcast(ctx context.Context, a *audience, window int) (sample, error) {
-	before, beforeErr := cpuTime(a.pid)
+	before, beforeErr := process.CPUTime(a.pid)
 	result, err := a.Measure(ctx, l.Duration, window)
-	after, afterErr := cpuTime(a.pid)
+	after, afterErr := process.CPUTime(a.pid)
 	if result.Wrong+result.Errors > 0 {
 		err = errors.Join(err, fmt.Errorf("%d events came out of order, and %d streams ended", result.Wrong, result.Errors))
 	}

@@ -25,7 +25,7 @@ func (l *lab) startNginx(ctx context.Context, withNchan bool) error {
 	if withNchan {
 		module = l.Nchan
 	}
-	address, err := freeAddress()
+	address, err := process.FreeAddress()
 	if err != nil {
 		return err
 	}
@@ -55,12 +55,4 @@ func (l *lab) startNginx(ctx context.Context, withNchan bool) error {
 		}
 	}
 	return errors.New("nginx did not start")
-}
-
-func freeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
 }

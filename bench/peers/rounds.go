@@ -5,7 +5,8 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
+
+	"caprun/bench/writeup"
 )
 
 // entry is one server's part in a comparison.
@@ -57,14 +58,7 @@ func (l *lab) interleave(ctx context.Context, path string, entries ...entry) ([]
 }
 
 func medians(server string, samples []sample) sample {
-	median := func(figure func(sample) float64) float64 {
-		figures := make([]float64, len(samples))
-		for i, s := range samples {
-			figures[i] = figure(s)
-		}
-		slices.Sort(figures)
-		return (figures[(len(figures)-1)/2] + figures[len(figures)/2]) / 2
-	}
+	median := func(figure func(sample) float64) float64 { return writeup.Median(samples, figure) }
 	return sample{
 		server:    server,
 		perSecond: median(func(s sample) float64 { return s.perSecond }),

@@ -6,12 +6,10 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -34,7 +32,7 @@ type Cluster struct {
 	options       Options
 	programs, dir string
 	password      string
-	port          int
+	address       string
 	account       *syscall.Credential
 	server        *os.Process
 	exited        chan struct{}
@@ -49,7 +47,7 @@ func Start(options ...Options) (c *Cluster, err error) {
 	if c.account, err = unprivileged(); err != nil {
 		return nil, err
 	}
-	if c.port, err = freePort(); err != nil {
+	if c.address, err = process.FreeAddress(); err != nil {
 		return nil, err
 	}
 	if c.dir, err = os.MkdirTemp("", "caprun-postgres-"); err != nil {
@@ -66,7 +64,7 @@ func Start(options ...Options) (c *Cluster, err error) {
 
 // URL connects to a database as the superuser.
 func (c *Cluster) URL(database string) string {
-	return fmt.Sprintf("postgres://postgres:%s@127.0.0.1:%d/%s?sslmode=disable", c.password, c.port, database)
+	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, c.address, database)
 }
 
 // PID is the parent of all the server's processes.
@@ -79,7 +77,7 @@ func (c *Cluster) Program(name string) string { return filepath.Join(c.programs,
 func (c *Cluster) Client(database string, command ...string) *exec.Cmd {
 	client := process.Command(command...)
 	client.Env = append(slices.DeleteFunc(client.Env, func(v string) bool { return strings.HasPrefix(v, "PG") }),
-		"PGHOST=127.0.0.1", "PGPORT="+strconv.Itoa(c.port), "PGUSER=postgres", "PGPASSWORD="+c.password, "PGDATABASE="+database)
+		"PGHOST=127.0.0.1", "PGPORT="+c.port(), "PGUSER=postgres", "PGPASSWORD="+c.password, "PGDATABASE="+database)
 	return client
 }
 
@@ -134,7 +132,7 @@ func (c *Cluster) initialize() error {
 }
 
 func (c *Cluster) start() error {
-	arguments := []string{c.Program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", strconv.Itoa(c.port), "-k", ""}
+	arguments := []string{c.Program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", c.port(), "-k", ""}
 	for _, setting := range c.options.Settings {
 		arguments = append(arguments, "-c", setting)
 	}
@@ -182,10 +180,4 @@ func (c *Cluster) command(arguments ...string) *exec.Cmd {
 	return command
 }
 
-func freePort() (int, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return 0, err
-	}
-	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
-}
+func (c *Cluster) port() string { return c.address[strings.LastIndexByte(c.address, ':')+1:] }

@@ -68,3 +68,13 @@ func Figure(n float64) string {
 	}
 	return Count(n)
 }
+
+// Median is that of one figure of the samples.
+func Median[Sample any](samples []Sample, figure func(Sample) float64) float64 {
+	figures := make([]float64, len(samples))
+	for i, s := range samples {
+		figures[i] = figure(s)
+	}
+	slices.Sort(figures)
+	return (figures[(len(figures)-1)/2] + figures[len(figures)/2]) / 2
+}
