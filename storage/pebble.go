@@ -30,7 +30,7 @@ type pebbleEngine struct {
 
 func openPebble(dir dataDir, initialised bool, log *slog.Logger) (*pebbleEngine, error) {
 	options := &pebble.Options{
-		FS:                    dir.fs,
+		FS:                    pacedFS{dir.fs},
 		Logger:                pebbleLog{log},
 		ErrorIfNotExists:      initialised,
 		FormatMajorVersion:    pebble.FormatValueSeparation, // named, since Pebble upgrades one way only
