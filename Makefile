@@ -30,10 +30,11 @@ demo: build ## Serve a sample app, and print commands to try
 
 test: ## Run the tests; RACE=1 adds the race detector
 	go test -parallel 4 $(if $(RACE),-race) $(ARGS) ./...
+	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo "The storage tests on PostgreSQL were skipped: it is not installed."
 	@command -v chromium >/dev/null || echo "The console's browser test was skipped: chromium is not installed."
 
 test-cluster: ## Run several nodes through faults, then the API's tests on two; needs PostgreSQL and etcd
-	go test ./e2e -count 1 -parallel 1 -v -run '^TestCluster' -cluster $(ARGS)
+	go test ./e2e -count 1 -parallel 2 -v -run '^TestCluster' -cluster $(ARGS)
 	go test ./e2e -count 1 -parallel 8 -skip '^Test(Cluster|Bench|Console|Demo|Import|Readme|Search|TypeScript)' -on cluster
 
 chaos: ## Kill the server 50 times under mixed load, then audit it; ARGS=-seed=N varies the run

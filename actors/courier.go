@@ -152,12 +152,19 @@ func retryDelay(attempts int, failure *fault.Error) time.Duration {
 func (c *courier) settle(endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time) {
 	wasDue := delivery.DueAt
 	delivery.State, delivery.DueAt = state, at
+	c.save(endpoint, delivery, wasDue)
+}
+
+// save tries until the store takes it, or the delivery would be due again at once. If the courier stops first, it is
+// sent again, which "at least once" allows.
+func (c *courier) save(endpoint *storage.Endpoint, delivery storage.Delivery, wasDue time.Time) {
 	c.write(func(err error) {
-		c.sending = slices.DeleteFunc(c.sending, func(id string) bool { return id == delivery.ID })
-		if c.expect(at); err != nil {
-			c.logFailure(err)
-			c.expect(wasDue) // it is then sent again, which "at least once" allows
+		if c.logFailure(err); err == nil {
+			c.sending = slices.DeleteFunc(c.sending, func(id string) bool { return id == delivery.ID })
+			c.expect(delivery.DueAt)
+			c.pump()
+		} else if !c.Draining() {
+			c.later(rewritePause, func() { c.save(endpoint, delivery, wasDue) })
 		}
-		c.pump()
 	}, storage.SaveDelivery(endpoint, delivery, wasDue))
 }

@@ -14,6 +14,7 @@ const lookAgain = 200 * time.Millisecond
 func (a *action) resume() {
 	u, record := a.user, a.record
 	switch now := u.Clock.Now(); {
+	case u.tenure.over.Load(): // it is the next copy's to judge
 	case record.State == storage.AwaitingConfirmation:
 		a.awaitConfirmation()
 	case !record.Stage().Attempting():

@@ -107,7 +107,7 @@ func (u *user) readHistory(f *flight) {
 		u.newFetch(f).runAlone(f)
 		return
 	}
-	u.write(func(err error) {
+	u.writeWith(&news{hint: f.consumer().Hint}, func(err error) {
 		if err != nil {
 			u.fail(f, u.explain(err))
 			return

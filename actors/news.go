@@ -42,6 +42,7 @@ type news struct {
 	ops       []storage.Op
 	events    []*storage.Event
 	endpoints []*storage.Endpoint
+	hint      storage.Hint
 	about     *storage.Execution
 	// isOutcome marks the news of what a provider has done already. That is stored even if the actor has moved since.
 	isOutcome bool
@@ -81,7 +82,7 @@ func (r *Runtime) announce(n *news, eventType, platformID, appID string, data fu
 
 // writeWith is write with news, which is spread once it is durable.
 func (o *owner) writeWith(n *news, then func(error), ops ...storage.Op) {
-	author := storage.Author{Execution: n.about}
+	author := storage.Author{Execution: n.about, Hint: n.hint}
 	if !n.isOutcome {
 		author.Tenure = o.tenure.Tenure
 	}

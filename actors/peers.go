@@ -3,11 +3,11 @@ package actors
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"caprun/actors/fanout"
 	"caprun/internal/fault"
-	"caprun/storage"
 )
 
 const (
@@ -43,6 +43,7 @@ type peers struct {
 	Cluster
 	runtime *Runtime
 
+	pulses  atomic.Pointer[pulses]
 	links   fanout.Links
 	mirrors fanout.Mirrors
 	tickets sync.Map // id → ticket
@@ -90,7 +91,7 @@ func mayRepeat(request any) bool {
 	switch request := request.(type) {
 	case *flight:
 		return request.mayRepeat()
-	case followFeed:
+	case followFeed, InstallChange, uninstall:
 		return false
 	}
 	return true
@@ -162,11 +163,4 @@ func (p *peers) serve(node, identity string, request any) (any, error) {
 		return executionList(p.runtime.recent.find(request)), nil
 	}
 	return p.runtime.directory.awaitForPeer(identity, request)
-}
-
-// mayStillWrite reports whether a node may yet store the outcome of what it has begun.
-func (p *peers) mayStillWrite(node string) bool { return p != nil && node != "" && p.Alive(node) }
-
-func (p *peers) announceNotices(store *storage.Store) {
-	store.Announce(func() { askOthers[done](p, catchUp{}) })
 }

@@ -110,7 +110,7 @@ func (o *owner) schedule(s *snapshot) storage.Poll {
 
 func (o *owner) savePoll(s *snapshot, then func(error)) {
 	s.savedRead = s.lastRead
-	o.write(then, storage.SavePoll(o.schedule(s)))
+	o.writeWith(new(news), then, storage.SavePoll(o.schedule(s)))
 }
 
 // resumePolls spreads the stored schedules over their intervals, so that a restart is no burst for providers.

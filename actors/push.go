@@ -70,7 +70,7 @@ func (u *user) storePush(f *flight) {
 		Type: f.Push.Event, CreatedAt: n.at, App: f.Target.Service.ID, Capability: f.Target.Name, Placements: f.Target.Guidance.Placement,
 		Action: f.Push.Action, Timestamp: f.Push.Timestamp, Data: f.Input,
 	}
-	n.events = append(n.events, event)
+	n.events, n.hint = append(n.events, event), storage.PushHint(event.App, f.Push.BodyHash)
 	u.announce(n, providerEvent, u.platformID, event.App, func() any {
 		return struct {
 			EndUserID string `json:"end_user_id"`

@@ -78,7 +78,7 @@ func Start(config Config) (*Runtime, error) {
 	r := &Runtime{Config: config, recent: new(recentList), applied: newAlarm()}
 	if config.Cluster != nil {
 		r.peers, r.node = &peers{Cluster: config.Cluster, runtime: r}, config.Cluster.Self()
-		r.peers.announceNotices(r.Store)
+		r.Store.Announce(func() { askOthers[done](r.peers, catchUp{}) })
 	}
 	r.directory = newDirectory(r)
 	r.declared.Store(&declared{set: new(manifest.Set)})
@@ -95,12 +95,16 @@ func Start(config Config) (*Runtime, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	r.stopChores = cancel
 	r.startWaking(ctx)
+	var err error
 	if r.peers == nil {
-		if err := r.takeAllShards(ctx); err != nil {
-			r.Drain()
-			r.Stop(ctx)
-			return nil, err
-		}
+		err = r.takeAllShards(ctx)
+	} else {
+		err = r.peers.startPulse()
+	}
+	if err != nil {
+		r.Drain()
+		r.Stop(ctx)
+		return nil, err
 	}
 	r.chores.Go(func() { r.checkHealth(ctx) })
 	r.every(ctx, sweepInterval, r.savePrices)

@@ -10,7 +10,8 @@ import (
 // ticket ties a subscriber on one node to its stand-in on another. When either ends, so does the other.
 type ticket struct {
 	// node has the other of the two.
-	node       string
+	node string
+	// subscriber is nil if the ticket was ended before it came.
 	subscriber *fanout.Subscriber
 }
 
@@ -44,8 +45,11 @@ func (p *peers) sendSubscriber(node string, subscriber *fanout.Subscriber, send 
 
 func (p *peers) serveSubscriber(node, id string, subscribe func(standIn *fanout.Subscriber) error) (fanout.Seat, error) {
 	standIn := p.links.StandIn(node, func(reason fanout.Reason) { p.giveUpTicket(id, reason) })
-	p.tickets.Store(id, ticket{node, standIn})
-	if err := subscribe(standIn); err != nil {
+	var err error = errMoved
+	if _, ended := p.tickets.LoadOrStore(id, ticket{node, standIn}); !ended && p.Alive(node) {
+		err = subscribe(standIn)
+	}
+	if err != nil {
 		p.endTicket(subscriberEnded{id, fanout.HungUp})
 		return fanout.Seat{}, err
 	}
@@ -73,8 +77,11 @@ func (p *peers) giveUpTicket(id string, reason fanout.Reason) {
 }
 
 func (p *peers) endTicket(ended subscriberEnded) {
-	if known, held := p.tickets.LoadAndDelete(ended.Ticket); held {
-		known.(ticket).subscriber.End(ended.Reason)
+	if known, held := p.tickets.LoadOrStore(ended.Ticket, ticket{}); !held { // its request may still wait for the store
+		time.AfterFunc(2*peerTimeout, func() { p.tickets.Delete(ended.Ticket) })
+	} else if subscriber := known.(ticket).subscriber; subscriber != nil {
+		p.tickets.Delete(ended.Ticket)
+		subscriber.End(ended.Reason)
 	}
 }
 

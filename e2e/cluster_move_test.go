@@ -53,7 +53,7 @@ func TestClusterTakesOverADeadNodesWorkUnasked(t *testing.T) {
 
 func TestClusterLosesNoOutcomeWhenNodesComeAndGo(t *testing.T) {
 	const users = 24
-	all := startNodes(t, 2, shop+oauthAcme[strings.Index(oauthAcme, "  - id"):])
+	all := startNodes(t, 2, shop+strings.TrimPrefix(oauthAcme, "\napps:\n"))
 	w := all[0]
 	w.fund("1")
 	buyers := atOnce(users, func(i int) user { return w.buyer(fmt.Sprint(i), "1").install(longAgo) })
@@ -67,9 +67,9 @@ func TestClusterLosesNoOutcomeWhenNodesComeAndGo(t *testing.T) {
 	w.eventually("the calls are under way", w.provider.reaches("draw", users))
 	w.eventually("the refreshes are under way", w.provider.reaches("token", users))
 
-	joined := w.addNode()
 	stopped := inBackground(all[1].process.Stop)
-	nodes{w, joined}.settle()
+	nodes{w}.settle()
+	nodes{w, w.addNode()}.settle()                   // this one never sees the other among the members
 	waiting = append(waiting, each(run), each(page)) // these reach the actors' new copies
 	settle()
 	releaseRuns()
@@ -88,14 +88,18 @@ func (w *world) freeze() { require.NoError(w.t, w.process.Signal(syscall.SIGSTOP
 // thaw expects the node to find that it was given up.
 func (w *world) thaw() {
 	require.NoError(w.t, w.process.Signal(syscall.SIGCONT))
+	w.expectExit("no longer in the cluster")
+}
+
+func (w *world) expectExit(reason string) {
+	defer w.kill()
 	select {
 	case <-w.process.Exited():
 	case <-time.After(patience):
-		w.t.Fatal("the node went on without its lease:\n", w.process.Log())
+		w.t.Fatal("the node went on:\n", w.process.Log())
 	}
 	require.Error(w.t, w.process.Stop())
-	require.Contains(w.t, w.process.Log(), "no longer in the cluster")
-	w.kill()
+	require.Contains(w.t, w.process.Log(), reason)
 }
 
 func TestClusterGivesAThawedNodeNoSecondCall(t *testing.T) {
@@ -124,25 +128,4 @@ func TestClusterGivesAThawedNodeNoSecondCall(t *testing.T) {
 	require.Equal(t, [2]int{3, 2}, [2]int{w.provider.count("draw"), w.provider.count("safe")})
 	require.Equal(t, "[0.97,0][0.03,0]", ann.books())
 	w.verify()
-}
-
-func TestClusterServesWhileEtcdIsDown(t *testing.T) {
-	needCluster(t)
-	etcd := startEtcd(t)
-	t.Cleanup(func() { require.NoError(t, etcd.Stop()) })
-	all := startNodes(t, 2, shop, onPostgres, listedIn(etcd))
-	w := all[0]
-	w.fund("10")
-	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "10") })
-	buyFor := func(period time.Duration) {
-		for n, end := 0, time.Now().Add(period); time.Now().Before(end); n++ {
-			all.via(n/len(buyers), buyers[n%len(buyers)].client).run("draw").expect(200)
-			time.Sleep(50 * time.Millisecond)
-		}
-	}
-	etcd.Kill()
-	buyFor(6 * time.Second) // two leases
-	require.NoError(t, etcd.Resume())
-	buyFor(6 * time.Second)
-	append(all, w.addNode()).settle()
 }

@@ -127,10 +127,8 @@ func TestClusterHearsOfChangesWithinASecond(t *testing.T) {
 	w.provider.stream("ticker")
 	ann := w.newUser("ann")
 	keyID := w.platform.get(w.platformPath("/api-keys?end_user_id=" + ann.id)).text("data.0.id")
-	var streams []*subscriber
 	for i := range all {
 		all.via(i, ann.client).execute("acme/weather", "").expect(200)
-		streams = append(streams, all.via(i, ann.client).open(ticker))
 	}
 	applied := atOnce(3, func(i int) *answer {
 		return all[i].apply(fmt.Sprintf("apps: [{id: new%d, runtimeUrl: $PROVIDER, capabilities: [{name: page, uid: one-uid, mode: history}]}]", i))
@@ -138,7 +136,9 @@ func TestClusterHearsOfChangesWithinASecond(t *testing.T) {
 	require.Equal(t, map[int]int{200: 1, 400: 2}, countStatuses(applied), "each is checked against the others")
 	all[1].apply(strings.Replace(live, "name: weather", "name: climate", 1)).expect(200)
 	time.Sleep(time.Second)
+	var streams []*subscriber
 	for i := range all {
+		streams = append(streams, all.via(i, ann.client).open(ticker))
 		all.via(i, ann.client).execute("acme/weather", "").expect(404)
 		all.via(i, ann.client).execute("acme/climate", "").expect(200)
 	}

@@ -96,6 +96,11 @@ func New(runtime *actors.Runtime, config Config) (*Edge, error) {
 
 // Serve answers connections until the listener is closed.
 func (e *Edge) Serve(tcp *net.TCPListener) error {
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	if e.Store.Shared() {
+		go e.endStreamsWhenAdrift(ctx)
+	}
 	return e.server.Serve(listener{socket.Listener{TCPListener: tcp, Log: e.Log}, e.config.TLS})
 }
 

@@ -1,10 +1,14 @@
 package edge
 
 import (
+	"context"
 	"encoding/hex"
+	"time"
 
+	"caprun/actors/fanout"
 	"caprun/internal/apikey"
 	"caprun/storage"
+	"caprun/storage/postgres"
 )
 
 // hear forgets revoked keys, and ends the streams that are no longer allowed. The Runtime has heard before it.
@@ -36,4 +40,22 @@ func (e *Edge) hear(notices []storage.Notice) error {
 		}
 	}
 	return nil
+}
+
+const adriftCheck = 100 * time.Millisecond
+
+// endStreamsWhenAdrift is for a shared store. A node that has lost it cannot hear that a subscriber's key was revoked.
+func (e *Edge) endStreamsWhenAdrift(ctx context.Context) {
+	for ticks := time.Tick(adriftCheck); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+		if e.Store.Adrift() {
+			for _, s := range e.sinks.all() {
+				s.subscriber.End(fanout.Failed(postgres.ErrUnavailable))
+			}
+		}
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/storage/postgres"
 )
 
 const (
@@ -16,6 +17,8 @@ const (
 	maxBatchWrites  = 2048
 	// closeTimeout is how long a shutdown waits to learn whether a batch was stored.
 	closeTimeout = 5 * time.Second
+	// After longestBatch, the writes that wait behind a shared store's batch are refused.
+	longestBatch = 5 * time.Second
 )
 
 // Op is one change to the store. It checks its conditions against everything committed before it.
@@ -38,10 +41,10 @@ type committer struct {
 	ctx     context.Context
 	giveUp  context.CancelFunc
 
-	mu       sync.Mutex
-	queued   sync.Cond
-	queue    []write
-	stopping bool
+	mu                sync.Mutex
+	queued            sync.Cond
+	queue             []write
+	stopping, stalled bool
 
 	// Acknowledgements run callers' code, so they have a goroutine of their own and never delay a commit.
 	committed chan []write
@@ -85,6 +88,8 @@ func (c *committer) submit(w write) {
 	switch done := w.done; {
 	case c.stopping:
 		go done(errClosed)
+	case c.stalled:
+		go done(postgres.ErrUnavailable)
 	case len(c.queue) >= maxQueuedWrites:
 		go done(fault.New(fault.Overloaded, "the store is not keeping up with writes"))
 	default:
@@ -124,6 +129,9 @@ func (c *committer) run() {
 
 // commitBatch commits as many of the writes as fit in one batch, and returns how many.
 func (c *committer) commitBatch(writes []write) (taken int) {
+	if c.tx.shared {
+		defer c.refuseIfStalled()()
+	}
 	batch, err := c.engine.begin(writes)
 	if err != nil {
 		return failAll(writes, err)
@@ -144,6 +152,31 @@ func (c *committer) commitBatch(writes []write) (taken int) {
 	}
 	return taken
 }
+
+// refuseIfStalled keeps all other writes from hanging behind one batch, which must wait until its fate is known.
+func (c *committer) refuseIfStalled() (batchEnded func()) {
+	ended := false
+	timer := time.AfterFunc(longestBatch, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if !ended {
+			c.stalled = true
+			for _, w := range c.queue {
+				go w.done(postgres.ErrUnavailable)
+			}
+			c.queue = nil
+		}
+	})
+	return func() {
+		timer.Stop()
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		ended, c.stalled = true, false
+	}
+}
+
+// GiveUp ends any wait to learn whether a batch was stored. It is for a shutdown that has run out of time.
+func (c *committer) GiveUp() { c.giveUp() }
 
 // failAll also replaces refusals, which may rest on writes before them that were not stored after all.
 func failAll(writes []write, err error) (count int) {

@@ -17,6 +17,9 @@ type Consumer struct {
 	Name string
 }
 
+// Hint goes with SaveCursor.
+func (c Consumer) Hint() []byte { return cursors.key(c.UserID, c.Ref, c.Name) }
+
 // Cursor is a consumer's place.
 type Cursor struct {
 	Position  string    `json:"position"`

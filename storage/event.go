@@ -147,6 +147,9 @@ func AcceptPush(userID, bodyHash string, event *Event, receipt *Receipt) Op {
 	}
 }
 
+// PushHint goes with AcceptPush.
+func PushHint(app, bodyHash string) Hint { return func() []byte { return receipts.key(app, bodyHash) } }
+
 // RepeatWindow is how long after its timestamp a webhook is accepted, and known again.
 const RepeatWindow = 24 * time.Hour
 

@@ -1,6 +1,8 @@
 package storage
 
 import (
+	"time"
+
 	"caprun/internal/ledger"
 	"caprun/internal/manifest"
 	"caprun/internal/money"
@@ -75,6 +77,7 @@ var (
 	held       = table[money.Micros]{keyspace: "held"} // platform or user
 	tenures    = table[int]{keyspace: "tenure"}        // shard
 	refreshes  = table[Refresh]{keyspace: "refresh"}   // user, app
+	pulses     = table[time.Time]{keyspace: "pulse"}   // node
 	notices    = table[[]Notice]{keyspace: "notice"}   // number
 	noticeHead = table[uint64]{keyspace: "notice-head"}
 	secrets    = table[string]{keyspace: "secret", sealed: true} // name

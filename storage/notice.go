@@ -11,7 +11,9 @@ const (
 	noticePoll = 200 * time.Millisecond
 	// maxNoticeDelay is the longest that a node may go on serving by what it knew before a change.
 	maxNoticeDelay = 900 * time.Millisecond
-	keptNotices    = 10_000
+	// longestLook is how long a look at the log may hang before it counts as failed.
+	longestLook = 5 * time.Second
+	keptNotices = 10_000
 )
 
 // NoticeKind is what has changed.
@@ -62,6 +64,7 @@ type follower struct {
 	triedAt time.Time
 	failure error
 
+	failing   atomic.Bool
 	seen      atomic.Uint64
 	currentAt atomic.Pointer[time.Time]
 	announce  atomic.Pointer[func()]
@@ -120,6 +123,15 @@ func (s *Store) Current() error {
 	return s.readNotices()
 }
 
+// Adrift reports, without waiting, whether Current would fail.
+func (s *Store) Adrift() bool {
+	if !s.shared {
+		return false
+	}
+	behind := time.Since(*s.currentAt.Load())
+	return behind > longestLook || behind > maxNoticeDelay && s.failing.Load()
+}
+
 // skipOldNotices comes before anything is read into memory.
 func (s *Store) skipOldNotices() error {
 	s.currentAt.Store(new(time.Now()))
@@ -146,18 +158,18 @@ func (s *Store) readNotices() error {
 			if err != nil {
 				return err
 			}
-			if seq := parseSeq(lastPart(key)); seq == seen+1 {
-				heard, seen = append(heard, *entry...), seq
-			} else {
-				heard, seen = append(append(heard, Notice{Kind: NoticesMissed}), *entry...), seq
+			seq := parseSeq(lastPart(key))
+			if seq != seen+1 {
+				heard = append(heard, Notice{Kind: NoticesMissed})
 			}
+			heard, seen = append(heard, *entry...), seq
 			return nil
 		})
 	})
 	if s.failure == nil {
 		s.failure = s.tell(heard)
 	}
-	if s.failure == nil {
+	if s.failing.Store(s.failure != nil); s.failure == nil {
 		s.seen.Store(seen)
 		s.currentAt.Store(new(s.triedAt))
 	}

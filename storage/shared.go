@@ -93,6 +93,9 @@ func (a *Author) likelyReads() (keys [][]byte) {
 	if a.UserID != "" {
 		keys = append(keys, feedHeads.key(a.UserID))
 	}
+	if a.Hint != nil {
+		keys = append(keys, a.Hint())
+	}
 	e := a.Execution
 	if e == nil {
 		if a.UserID != "" {

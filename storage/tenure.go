@@ -27,7 +27,12 @@ type Author struct {
 	Tenure    Tenure
 	UserID    string
 	Execution *Execution
+	// Hint names one more row that the write will read.
+	Hint Hint
 }
+
+// Hint gives a row's key.
+type Hint func() []byte
 
 func (t Tenure) shardName() string { return strconv.Itoa(t.Shard) }
 

@@ -19,7 +19,10 @@ import (
 var everything = span{lower: []byte{}, upper: []byte{0xff}}
 
 // sharedOnly is left behind when records move from one store to another.
-var sharedOnly = []keyspace{openStates.keyspace, held.keyspace, tenures.keyspace, refreshes.keyspace, notices.keyspace, noticeHead.keyspace, secrets.keyspace}
+var sharedOnly = []keyspace{
+	openStates.keyspace, held.keyspace, tenures.keyspace, refreshes.keyspace, pulses.keyspace,
+	notices.keyspace, noticeHead.keyspace, secrets.keyspace,
+}
 
 // copyRecords calls flush after each few megabytes.
 func copyRecords(from rows, set func(key, value []byte), flush func() error) error {

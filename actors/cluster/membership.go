@@ -65,7 +65,8 @@ func (n *Node) awaitTurn() (endTurn func(), err error) {
 		members, err := n.listed()
 		if err != nil {
 			return nil, err
-		} else if !slices.Contains(slices.Collect(maps.Values(members)), address) {
+		}
+		if !slices.Contains(slices.Collect(maps.Values(members)), address) {
 			break
 		} else if time.Since(started) > leaseOutlasted {
 			return nil, fmt.Errorf("another node of this cluster is at %s; give each its own --cluster-listen or --cluster-advertise", address)

@@ -163,11 +163,14 @@ func (n *Node) giveUpShards() (first bool) {
 }
 
 func (n *Node) deregister() {
-	done := make(chan error, 1)
-	go func() { done <- n.cluster.Config.ClusterProvider.Shutdown(true) }() // it has no timeout of its own
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = n.cluster.Config.ClusterProvider.Shutdown(true) // if that fails or hangs, the lease does it
+	}()
 	select {
 	case <-done:
-	case <-time.After(etcdTimeout): // the lease then does it
+	case <-time.After(etcdTimeout):
 	}
 }
 

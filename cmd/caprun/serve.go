@@ -22,7 +22,7 @@ type serveCommand struct{ server.Options }
 
 func (serveCommand) Help() string {
 	return "The admin token is $" + adminTokenEnv + ", and the key that encrypts the store is $" + encryptionKeyEnv + ". " +
-		"For each that is unset, the first start makes a file in the data directory.\n\n" +
+		"For each that is unset, the first start makes a file in the data directory. With --store, the key must be set.\n\n" +
 		"SIGTERM or Ctrl-C lets work under way finish before the server exits."
 }
 

@@ -96,6 +96,9 @@ func (db *DB) lock(keys [][]byte) (found []row, err error) {
 // Get gives a nil release if there is no such row.
 func (b *Batch) Get(key []byte) (value []byte, release io.Closer, err error) {
 	value, known := b.known[string(key)]
+	if !known && b.unsent.Len() > 0 {
+		_ = b.Flush() // a range that is still to be deleted may have the key; a failure is kept
+	}
 	if !known && b.err == nil {
 		value, _, b.err = b.reader().Get(key)
 		b.known[string(key)] = value

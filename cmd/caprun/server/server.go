@@ -30,6 +30,7 @@ type Server struct {
 
 	options Options
 	log     *slog.Logger
+	store   *storage.Store
 	runtime *actors.Runtime
 	node    *cluster.Node
 	// undo holds what Stop must do, in the order in which it was started.
@@ -122,6 +123,7 @@ func (s *Server) openStore() (*storage.Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.store = store
 	s.onStop(func(context.Context) error { return store.Close() })
 	if s.AdminToken == "" {
 		s.AdminToken, err = store.AdminToken()
@@ -173,6 +175,7 @@ func (s *Server) Stop() error {
 	ctx, cancel := context.WithTimeout(context.Background(), s.options.DrainTimeout)
 	defer cancel()
 	if s.runtime != nil && len(s.undo) > 0 {
+		defer context.AfterFunc(ctx, s.store.GiveUp)()
 		if s.runtime.Drain(); s.node != nil {
 			s.node.Leave()
 		}

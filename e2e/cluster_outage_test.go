@@ -1,0 +1,116 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestClusterNodeThatAloneLosesTheDatabaseLeaves(t *testing.T) {
+	w := startNodes(t, 1, live)[0]
+	var toStore *line
+	lonely := w.addNode(func(node *world) { toStore = node.lineToStore() })
+	all := nodes{w, lonely}
+	all.settle()
+	ann, bob := all.userOn(w, w.newUser), all.userOn(lonely, w.newUser)
+	feed := client{lonely, ann.key}.open("/v1/events")
+
+	toStore.cut()
+	feed.expectClose("OVERLOADED")
+	client{lonely, ann.key}.get("/v1/me").expectError(503, "OVERLOADED", "database")
+	client{w: lonely}.get("/readyz").expect(503)
+	lonely.expectExit("cannot use the database, and others can")
+	bob.execute("acme/weather", "").expect(200)
+}
+
+func TestClusterNodeThatAloneLosesEtcdFinishesItsCallsAndLeaves(t *testing.T) {
+	w := startNodes(t, 1, shop)[0]
+	toEtcd := newLine(t, w.options.ClusterEtcd[0])
+	lonely := w.addNode(func(node *world) { node.options.ClusterEtcd = []string{toEtcd.listener.Addr().String()} })
+	nodes{w, lonely}.settle()
+	w.fund("1")
+	ann := nodes{w, lonely}.userOn(lonely, func(name string) user { return w.buyer(name, "1") })
+	release := w.provider.hold("draw", (*call).echo)
+	ann.post(runPath, `{"capability":"draw"}`, "Prefer", "wait=0").expect(202)
+
+	toEtcd.cut()
+	nodes{w}.settle()
+	require.Equal(t, 1, ann.get("/v1/installs").number("data.#"), "her actor's new copy has loaded")
+	release()
+	w.eventually("the run is billed", func() bool { return ann.books() == "[0.99,0][0.01,0]" })
+	lonely.expectExit("cannot confirm the list of nodes")
+}
+
+func TestClusterKeepsNoSlotForADeadNodesSubscriber(t *testing.T) {
+	w := startNodes(t, 1, live)[0]
+	var toStore *line
+	home, doomed := w.addNode(func(node *world) { toStore = node.lineToStore() }), w.addNode()
+	all := nodes{w, home, doomed}
+	all.settle()
+	w.provider.stream("ticker")
+	ann := all.userOn(home, w.newUser)
+
+	toStore.stall.Lock()
+	time.Sleep(1200 * time.Millisecond) // until her node will not serve without a look at the store
+	go client{doomed, ann.key}.subscribe(ticker)
+	settle()
+	doomed.kill()
+	w.eventually("it is given up", func() bool { return strings.Contains(home.process.Log(), "a node has left") })
+	toStore.stall.Unlock()
+	nodes{w, home}.settle()
+	s := client{home, ann.key}.open(ticker)
+	require.Equal(t, s.numberHeader("X-RateLimit-Limit")-1, s.numberHeader("X-RateLimit-Remaining"))
+}
+
+func TestClusterSendsNoWebhookAgainWhileWritesFail(t *testing.T) {
+	w := startNodes(t, 1, shop)[0]
+	ann, release, hook := w.buyer("ann", "1"), w.provider.hold("hook", replying(200, "")), w.addWebhook("hook", `["budget.topped_up"]`)
+	w.platform.post(ann.budgetPath()+"/topup", `{"amount":1}`).expect(200)
+	w.eventually("the delivery is under way", w.provider.reaches("hook", 1))
+	w.sql("ALTER TABLE caprun_records ADD CONSTRAINT no_room CHECK (false) NOT VALID")
+	release()
+	w.platform.post(ann.budgetPath()+"/topup", `{"amount":1}`).expectError(503, "OVERLOADED", "database")
+	settle()
+	w.sql("ALTER TABLE caprun_records DROP CONSTRAINT no_room")
+	w.eventually("it is stored", func() bool { return hook.log("").text("data.0.state") == "succeeded" })
+	require.Equal(t, 1, w.provider.count("hook"))
+}
+
+func TestClusterStopsThoughACommitIsInDoubt(t *testing.T) {
+	needCluster(t)
+	var toStore *line
+	w := start(t, "", onPostgres, func(w *world) { toStore = w.lineToStore() }, asProcess("--drain-timeout=1s"))
+	w.sql(`CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(60); RETURN NULL; END';
+		CREATE TRIGGER slow AFTER INSERT ON caprun_records EXECUTE FUNCTION slow()`)
+	topUp := inBackground(func() *answer { return w.admin.post(w.platformPath("/wallet/topup"), `{"amount":1}`) })
+	w.eventually("its commit is under way", func() bool {
+		return w.sql("SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'") == "1"
+	})
+	toStore.cut()
+	w.stop()
+	require.NotContains(t, []int{200, 503}, topUp().status, "it is known neither to be stored nor to be refused")
+}
+
+func TestClusterServesWhileEtcdIsDown(t *testing.T) {
+	needCluster(t)
+	etcd := startEtcd(t)
+	t.Cleanup(func() { require.NoError(t, etcd.Stop()) })
+	all := startNodes(t, 2, shop, onPostgres, listedIn(etcd))
+	w := all[0]
+	w.fund("10")
+	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "10") })
+	buyFor := func(period time.Duration) {
+		for n, end := 0, time.Now().Add(period); time.Now().Before(end); n++ {
+			all.via(n/len(buyers), buyers[n%len(buyers)].client).run("draw").expect(200)
+			time.Sleep(50 * time.Millisecond)
+		}
+	}
+	etcd.Kill()
+	buyFor(6 * time.Second) // two leases
+	require.NoError(t, etcd.Resume())
+	buyFor(6 * time.Second)
+	append(all, w.addNode()).settle()
+}
