@@ -33,7 +33,8 @@ type action struct {
 	// writing is taken while a new record is on its way to the disk.
 	writing turns
 	// givesUpAt is set while the outcome of another node's attempt is awaited.
-	givesUpAt         time.Time
+	givesUpAt time.Time
+	// underWay says that an attempt is being counted, and rescued that a panic has been dealt with.
 	underWay, rescued bool
 }
 

@@ -40,6 +40,7 @@ func (a *action) failFrom(stored *storage.Execution) {
 	if a.adopt(stored); stored.State == storage.AwaitingConfirmation {
 		a.open()
 		a.awaitConfirmation()
+		a.rescued = false // it holds nothing yet, and can still be approved
 	}
 	if stored.State != storage.Pending {
 		return

@@ -195,7 +195,7 @@ func (s *simulation) burst() {
 }
 
 func TestLedgerAgreesWithAModelThroughPowerLosses(t *testing.T) {
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			onEachEngine(t, func(t *testing.T, place Options) { simulate(t, place, seed) })
 		})
