@@ -9,6 +9,7 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"caprun/storage"
+	"caprun/storage/postgres"
 )
 
 // behavior is one kind of actor.
@@ -174,7 +175,7 @@ func (c *cell) write(then func(error), ops ...storage.Op) {
 
 // logFailure is the continuation of a write that nobody waits for.
 func (c *cell) logFailure(err error) {
-	if err != nil && !c.Draining() && !errors.Is(err, errMoved) {
+	if err != nil && !c.Draining() && !errors.Is(err, errMoved) && !errors.Is(err, postgres.ErrUnavailable) { // the store logs an outage itself
 		c.Log.Warn("a write failed", "actor", c.identity, "error", err)
 	}
 }

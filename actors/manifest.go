@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -51,8 +52,9 @@ func (r *Runtime) Apply(m *manifest.Manifest, dryRun bool) error {
 		if err := r.Store.Commit(storage.SaveManifest(m, current.revision)); !errors.Is(err, storage.ErrOutdated) {
 			return err
 		}
-		if err := r.Store.CatchUp(math.MaxUint64); err != nil { // another node's manifest came first
-			return err
+		// Another node's manifest came first, so this one is checked again.
+		if err := r.Store.CatchUp(math.MaxUint64); err != nil || r.declared.Load() == current {
+			return cmp.Or[error](err, storage.ErrOutdated)
 		}
 	}
 }

@@ -51,9 +51,12 @@ type peers struct {
 
 // forward finds the actor wherever it is. It sends a request again only if that is known to do nothing twice.
 func (p *peers) forward(identity string, request any) (any, error) {
-	d, started := p.runtime.directory, time.Now()
+	d, started, lostOnce := p.runtime.directory, time.Now(), false
 	for pause := time.Millisecond; ; pause = min(2*pause, longestMovePause) {
 		reply, err := p.try(identity, request)
+		if errors.Is(err, errNodeLost) && !lostOnce {
+			started, lostOnce = time.Now(), true // it may have waited there for long, and the takeover only begins now
+		}
 		switch {
 		case errors.Is(err, errNodeLost) && !mayRepeat(request):
 			return nil, lostWith(request)

@@ -111,8 +111,11 @@ func (p *peers) ask(node, identity string, request any, timeout time.Duration) (
 
 func (p *peers) open(packed []byte) (identity string, request any, err error) {
 	var l letter
-	if err := errors.Join(pack.Read(packed, &l), p.runtime.Store.CatchUp(l.noticesSeen), p.runtime.Store.Current()); err != nil {
+	if err := pack.Read(packed, &l); err != nil {
 		return "", nil, err
+	}
+	if store := p.runtime.Store; store.Current() != nil || store.CatchUp(l.noticesSeen) != nil {
+		return "", nil, errMoved // this node will soon have the store again, or have left
 	}
 	at := slices.IndexFunc(kinds, func(k kind) bool { return k.name == l.kind })
 	if at < 0 {

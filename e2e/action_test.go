@@ -88,7 +88,7 @@ func TestApprovingAndDenyingAtOnceHasOneOutcome(t *testing.T) {
 }
 
 func TestDeniedAndExpiredActionsNeverRun(t *testing.T) {
-	w := start(t, acme, fakeClock)
+	w := start(t, acme, fakeClock, oneNode)
 	ann := w.newUser("ann")
 	denied, forgotten := ann.execute("acme/task", milk, "Idempotency-Key", "k"), ann.execute("acme/task", milk)
 	for range 2 {
@@ -137,7 +137,7 @@ func TestOneKeyMakesOneExecution(t *testing.T) {
 }
 
 func TestKeyFollowsItsConfirmation(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), oneNode)
 	ann := w.newUser("ann")
 	request := func(int) *answer { return ann.execute("acme/task", milk, "Idempotency-Key", "k") }
 	answers := atOnce(20, request)

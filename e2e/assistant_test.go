@@ -65,7 +65,7 @@ func fillers(count int) string {
 }
 
 func TestSelectionIsCheckedWhole(t *testing.T) {
-	w := start(t, office, allowLoopback)
+	w := start(t, office, allowLoopback, oneNode)
 	w.setPlan("free")
 	personal, shared := w.newAssistant("employee_personal"), w.newAssistant("org_shared")
 	require.Regexp(t, "^[0-9a-f]{24}$", personal.id)

@@ -14,7 +14,7 @@ import (
 )
 
 func TestBrowsingShelves(t *testing.T) {
-	w := start(t, shop)
+	w := start(t, shop, oneNode)
 	w.fund("1")
 	ann := w.buyer("ann", "1")
 	w.setPolicy(`{"denylist":["gratis"]}`)

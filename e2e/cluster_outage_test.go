@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -10,20 +9,32 @@ import (
 )
 
 func TestClusterNodeThatAloneLosesTheDatabaseLeaves(t *testing.T) {
-	w := startNodes(t, 1, live)[0]
-	var toStore *line
-	lonely := w.addNode(func(node *world) { toStore = node.lineToStore() })
-	all := nodes{w, lonely}
-	all.settle()
-	ann, bob := all.userOn(w, w.newUser), all.userOn(lonely, w.newUser)
-	feed := client{lonely, ann.key}.open("/v1/events")
+	needCluster(t)
+	t.Parallel()
+	for name, lose := range map[string]func(*testing.T, *line){
+		"it refuses": func(_ *testing.T, l *line) { l.cut() },
+		"it hangs": func(t *testing.T, l *line) {
+			l.stall.Lock()
+			t.Cleanup(l.stall.Unlock)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := startNodes(t, 1, live)[0]
+			var toStore *line
+			lonely := w.addNode(func(node *world) { toStore, node.flags = node.lineToStore(), []string{"--drain-timeout=2s"} })
+			all := nodes{w, lonely}
+			all.settle()
+			ann, bob := all.userOn(w, w.newUser), all.userOn(lonely, w.newUser)
+			feed := client{lonely, ann.key}.open("/v1/events")
 
-	toStore.cut()
-	feed.expectClose("OVERLOADED")
-	client{lonely, ann.key}.get("/v1/me").expectError(503, "OVERLOADED", "database")
-	client{w: lonely}.get("/readyz").expect(503)
-	lonely.expectExit("cannot use the database, and others can")
-	bob.execute("acme/weather", "").expect(200)
+			lose(t, toStore)
+			feed.expectClose("OVERLOADED")
+			client{lonely, ann.key}.get("/v1/me").expectError(503, "OVERLOADED", "database")
+			client{w: lonely}.get("/readyz").expect(503)
+			bob.execute("acme/weather", "").expect(200) // it waits for his actor to move
+			lonely.expectExit("cannot use the database, and others can")
+		})
+	}
 }
 
 func TestClusterNodeThatAloneLosesEtcdFinishesItsCallsAndLeaves(t *testing.T) {
@@ -45,24 +56,19 @@ func TestClusterNodeThatAloneLosesEtcdFinishesItsCallsAndLeaves(t *testing.T) {
 }
 
 func TestClusterKeepsNoSlotForADeadNodesSubscriber(t *testing.T) {
-	w := startNodes(t, 1, live)[0]
-	var toStore *line
-	home, doomed := w.addNode(func(node *world) { toStore = node.lineToStore() }), w.addNode()
-	all := nodes{w, home, doomed}
-	all.settle()
+	all := startNodes(t, 2, live)
+	w, doomed := all[0], all[1]
 	w.provider.stream("ticker")
-	ann := all.userOn(home, w.newUser)
+	ann := all.userOn(w, w.newUser)
 
-	toStore.stall.Lock()
-	time.Sleep(1200 * time.Millisecond) // until her node will not serve without a look at the store
-	go client{doomed, ann.key}.subscribe(ticker)
-	settle()
+	most := client{doomed, ann.key}.open(ticker).numberHeader("X-RateLimit-Limit")
 	doomed.kill()
-	w.eventually("it is given up", func() bool { return strings.Contains(home.process.Log(), "a node has left") })
-	toStore.stall.Unlock()
-	nodes{w, home}.settle()
-	s := client{home, ann.key}.open(ticker)
-	require.Equal(t, s.numberHeader("X-RateLimit-Limit")-1, s.numberHeader("X-RateLimit-Remaining"))
+	w.eventually("her slot is free", func() bool {
+		time.Sleep(100 * time.Millisecond)
+		s := ann.subscribe(ticker) // refused while the ticker has no node
+		defer s.hangUp()
+		return s.status == 200 && s.numberHeader("X-RateLimit-Remaining") == most-1
+	})
 }
 
 func TestClusterSendsNoWebhookAgainWhileWritesFail(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -217,21 +218,25 @@ func TestClusterUsesMutualTLSUnlessToldNotTo(t *testing.T) {
 
 func TestClusterFlagsAreRefusedWithTheirCause(t *testing.T) {
 	w := startNodes(t, 1, "")[0]
+	pebbleDir := filepath.Dir(writeFile(t, "format", "1"))
 	etcd, store := "--cluster-etcd="+w.options.ClusterEtcd[0], "--store="+w.options.Store
 	for mention, flags := range map[string][]string{
-		"needs --store":               {etcd, "--cluster-listen=127.0.0.1:0"},
-		"go together":                 {etcd, store},
-		"need --cluster-etcd":         {store, "--cluster-plaintext"},
-		"another caprun is using it":  {store},
-		"is not HOST:PORT":            {etcd, store, "--cluster-listen=7000"},
-		"--cluster-advertise must":    {etcd, store, "--cluster-listen=:0"},
-		"another node of this":        {etcd, store, "--cluster-listen=127.0.0.1:0", "--cluster-advertise=" + w.clusterAddress()},
-		"address already in use":      {etcd, store, "--cluster-listen=" + strings.TrimPrefix(w.url, "http://")},
-		"etcd does not answer":        {"--cluster-etcd=127.0.0.1:0", store, "--cluster-listen=127.0.0.1:0"},
-		"cannot use the database \"x": {"--store=" + strings.Replace(w.options.Store, "/test", "/x", 1)},
+		"needs --store":                {etcd, "--cluster-listen=127.0.0.1:0"},
+		"go together":                  {etcd, store},
+		"need --cluster-etcd":          {store, "--cluster-plaintext"},
+		"another caprun is using it":   {store},
+		"is not HOST:PORT":             {etcd, store, "--cluster-listen=7000"},
+		"--cluster-advertise must":     {etcd, store, "--cluster-listen=:0"},
+		"another node of this":         {etcd, store, "--cluster-listen=127.0.0.1:0", "--cluster-advertise=" + w.clusterAddress()},
+		"address already in use":       {etcd, store, "--cluster-listen=" + strings.TrimPrefix(w.url, "http://")},
+		"connection refused":           {"--cluster-etcd=127.0.0.1:0", store, "--cluster-listen=127.0.0.1:0"},
+		"agree on --cluster-plaintext": {etcd, store, "--cluster-listen=127.0.0.1:0", "--cluster-plaintext"},
+		"sslmode is invalid":           {strings.Replace(store, "disable", "bad", 1)},
+		"holds a store of its own":     {store, "--data", pebbleDir},
+		"cannot use the database \"x":  {"--store=" + strings.Replace(w.options.Store, "/test", "/x", 1)},
 	} {
-		said := fails(t, []string{"CAPRUN_ENCRYPTION_KEY=" + storeKey, "CAPRUN_LOG_LEVEL=error"}, serveArguments(t.TempDir(), flags...)...)
-		require.Regexp(t, `^caprun: [^\n]*`+regexp.QuoteMeta(mention)+`[^\n]*\n$`, said)
+		said := fails(t, []string{"CAPRUN_ENCRYPTION_KEY=" + storeKey, "CAPRUN_LOG_LEVEL=error"}, append([]string{"serve", "--listen=127.0.0.1:0"}, flags...)...)
+		require.Regexp(t, `(^|\n)caprun: [^\n]*`+regexp.QuoteMeta(mention)+`[^\n]*\n$`, said)
 	}
 }
 

@@ -99,7 +99,7 @@ func TestInboundWebhookChecks(t *testing.T) {
 }
 
 func TestFeedAndItsRepeatsSurviveKill(t *testing.T) {
-	w := start(t, live, asProcess())
+	w := start(t, live, asProcess(), oneNode)
 	ann, acme := w.installedAnn(), w.signIn("acme")
 	s := ann.open("/v1/events")
 	body := w.webhook("changed", ann.id, `{"n":0}`)
@@ -136,7 +136,7 @@ func TestFeedAndItsRepeatsSurviveKill(t *testing.T) {
 }
 
 func TestFeedFiltersAndRetention(t *testing.T) {
-	w := start(t, live, fakeClock, with(func(o *server.Options) { o.EventRetention = 30 * time.Minute }))
+	w := start(t, live, fakeClock, with(func(o *server.Options) { o.EventRetention = 30 * time.Minute }), oneNode)
 	ann, acme := w.installedAnn(), w.signIn("acme")
 	brief, mail := ann.open("/v1/events?placement=daily_brief"), ann.open("/v1/events?type=mail_arrived,anything")
 	first := acme.pushNumber(ann.id, 1).text("event_id")
@@ -168,7 +168,7 @@ func TestActionsGoOnTheFeed(t *testing.T) {
 }
 
 func TestSurfaces(t *testing.T) {
-	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900", "refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock)
+	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900", "refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock, oneNode)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	ann.execute("acme/weather", lisbon).expect(200)
 	ann.execute("acme/rates", lisbon).expect(200)

@@ -72,7 +72,7 @@ func TestConsumerNeverSkipsAPage(t *testing.T) {
 }
 
 func TestCursorSurvivesKill(t *testing.T) {
-	w := start(t, acme, asProcess())
+	w := start(t, acme, asProcess(), oneNode)
 	ann := w.newUser("ann")
 	ann.put(syncCursor, `{"cursor":"first"}`).expect(200)
 	w.crash()

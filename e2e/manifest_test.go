@@ -10,7 +10,7 @@ import (
 )
 
 func TestManifestTakesEffectLiveAndIsKept(t *testing.T) {
-	w := start(t, "tiers: {own: {statePerMin: 7}}"+acmeWith("tier: pro", "tier: own"))
+	w := start(t, "tiers: {own: {statePerMin: 7}}"+acmeWith("tier: pro", "tier: own"), oneNode)
 	ann := w.newUser("ann")
 	require.Equal(t, 7, ann.execute("acme/weather", "").expectCache("miss").numberHeader("X-RateLimit-Limit"))
 	require.Equal(t, 5000, ann.execute("acme/transactions", "").numberHeader("X-RateLimit-Limit"), "unset fields are enterprise's")

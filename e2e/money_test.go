@@ -200,7 +200,7 @@ func TestOnlyIdempotentCallsAreSentAgain(t *testing.T) {
 }
 
 func TestQuotesPolicyAndRefusals(t *testing.T) {
-	w := start(t, shop)
+	w := start(t, shop, oneNode)
 	ann, bob := w.buyer("ann", "1"), w.newUser("bob")
 	ann.run("draw").expectError(402, "WALLET_EMPTY")
 	w.fund("1")

@@ -103,7 +103,7 @@ func TestTokenIsRefreshedShortlyBeforeItExpires(t *testing.T) {
 }
 
 func TestRotatedRefreshTokenIsStoredBeforeUse(t *testing.T) {
-	w := start(t, oauthAcme, asProcess())
+	w := start(t, oauthAcme, asProcess(), oneNode)
 	ann := w.newUser("ann").install(longAgo)
 	w.provider.on("token", granting)
 	w.provider.on("transactions", (*call).hang)
@@ -147,7 +147,7 @@ func TestTokenServersDiffer(t *testing.T) {
 }
 
 func TestTokenServerDownOrRefusing(t *testing.T) {
-	w := start(t, oauthAcme)
+	w := start(t, oauthAcme, oneNode)
 	ann := w.newUser("ann").trusted()
 	ann.execute("acme/weather", "").expectError(401, "REAUTH_REQUIRED", "has not authorized")
 	ann.install(longAgo)
@@ -169,7 +169,7 @@ func TestTokenServerDownOrRefusing(t *testing.T) {
 }
 
 func TestInstallChangedDuringARefreshStaysSo(t *testing.T) {
-	w := start(t, oauthAcme)
+	w := start(t, oauthAcme, oneNode)
 	ann, bob := w.newUser("ann").install(longAgo), w.newUser("bob").install(longAgo)
 	release := w.provider.hold("token", granting)
 	anns := inBackground(func() *answer { return ann.execute("acme/transactions", "") })
@@ -190,7 +190,7 @@ func TestInstallChangedDuringARefreshStaysSo(t *testing.T) {
 }
 
 func TestAuthorizationCodeFlow(t *testing.T) {
-	w := start(t, oauthAcme, fakeClock)
+	w := start(t, oauthAcme, fakeClock, oneNode)
 	ann, browser := w.newUser("ann"), client{w: w}
 	authorize := func() url.Values {
 		visit, err := url.Parse(ann.post("/v1/installs/acme/authorize", "").expect(200).text("url"))
@@ -281,7 +281,7 @@ func TestInstallOutlivesAWrongClientSecret(t *testing.T) {
 }
 
 func TestDeletedAppTakesItsTokensAlong(t *testing.T) {
-	w := start(t, oauthAcme)
+	w := start(t, oauthAcme, oneNode)
 	ann := w.newUser("ann").install(farOff)
 	ann.execute("acme/weather", "").expect(200)
 	w.admin.delete("/v1/admin/apps/acme").expect(204)

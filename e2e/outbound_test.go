@@ -172,7 +172,7 @@ func writePEM(t *testing.T, kind string, der []byte) string {
 }
 
 func TestHTTPSProvider(t *testing.T) {
-	w := start(t, "")
+	w := start(t, "", oneNode)
 	secure := httptest.NewUnstartedServer(http.StripPrefix("/base", w.provider))
 	secure.Config.ErrorLog = log.New(new(bytes.Buffer), "", 0)
 	secure.StartTLS()

@@ -85,7 +85,7 @@ func onPebble(w *world) {
 	w.options.Store, w.options.EncryptionKey = "", ""
 }
 
-// oneNode is for a test that counts on what one process has in memory.
+// oneNode is for a test that counts on what one process has in memory, or restarts it.
 func oneNode(w *world) { w.options.ClusterEtcd, w.options.ClusterListen = nil, "" }
 
 func settingsOfRun() []setting {

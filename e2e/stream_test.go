@@ -352,7 +352,7 @@ func TestWhatEndsAStream(t *testing.T) {
 }
 
 func TestStreamTokensAndCORS(t *testing.T) {
-	w := start(t, live, fakeClock, with(func(o *server.Options) { o.CORSOrigin = []string{"https://app.example"} }))
+	w := start(t, live, fakeClock, with(func(o *server.Options) { o.CORSOrigin = []string{"https://app.example"} }), oneNode)
 	ann, browser := w.newUser("ann"), client{w: w}
 	w.provider.stream("ticker")
 	token := ann.post("/v1/stream-tokens", "").expect(200).text("token")

@@ -89,7 +89,7 @@ func TestEachOwnerHearsOfItsOwnEvents(t *testing.T) {
 }
 
 func TestDeliverySurvivesKillAndCanBeReplayed(t *testing.T) {
-	w := start(t, live, asProcess("--allow-private=127.0.0.1"))
+	w := start(t, live, asProcess("--allow-private=127.0.0.1"), oneNode)
 	hook := w.addWebhook("hook", `["install.created"]`)
 	w.provider.on("hook", (*call).hang)
 	w.installedAnn()
@@ -107,7 +107,7 @@ func TestDeliverySurvivesKillAndCanBeReplayed(t *testing.T) {
 }
 
 func TestDeadEndpointDelaysNoOther(t *testing.T) {
-	w := start(t, live, allowLoopback)
+	w := start(t, live, allowLoopback, oneNode)
 	dead := w.addWebhook("dead", `["provider.event"]`)
 	w.addWebhook("alive", `["provider.event"]`)
 	w.provider.on("dead", (*call).hang)
@@ -141,7 +141,7 @@ func TestDeliveryIsRetriedForDays(t *testing.T) {
 }
 
 func TestLoopbackEndpointIsRefusedByDefault(t *testing.T) {
-	w := start(t, live)
+	w := start(t, live, oneNode)
 	byAddress := w.addWebhook("hook", `["*"]`)
 	byName := w.platform.addWebhook(w.platformPath("/webhooks"), strings.Replace(w.provider.URL, "127.0.0.1", "localhost", 1)+"/hook", `["*"]`)
 	w.installedAnn()

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"context"
 	"runtime"
 	"sync"
 	"time"
@@ -38,8 +37,6 @@ type committer struct {
 	engine  engine
 	tx      tx
 	hasRoom func() bool
-	ctx     context.Context
-	giveUp  context.CancelFunc
 
 	mu                sync.Mutex
 	queued            sync.Cond
@@ -62,7 +59,6 @@ type write struct {
 
 func startCommitter(s *Store, hasRoom func() bool) *committer {
 	c := &committer{engine: s.engine, hasRoom: hasRoom, tx: tx{view: s.view(nil), books: s.books, shared: s.shared}, committed: make(chan []write, 64)}
-	c.ctx, c.giveUp = context.WithCancel(context.Background())
 	c.tx.staged = new(changes)
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
@@ -142,7 +138,7 @@ func (c *committer) commitBatch(writes []write) (taken int) {
 		writes[taken].err = t.apply(batch, &writes[taken])
 	}
 	seq := t.finish(batch)
-	if err := batch.Commit(c.ctx); err != nil {
+	if err := batch.Commit(); err != nil {
 		return failAll(writes[:taken], err)
 	}
 	for i := range taken {
@@ -175,8 +171,8 @@ func (c *committer) refuseIfStalled() (batchEnded func()) {
 	}
 }
 
-// GiveUp ends any wait to learn whether a batch was stored. It is for a shutdown that has run out of time.
-func (c *committer) GiveUp() { c.giveUp() }
+// GiveUp fails all that waits for the database. It is for a shutdown that has run out of time.
+func (c *committer) GiveUp() { c.engine.giveUp() }
 
 // failAll also replaces refusals, which may rest on writes before them that were not stored after all.
 func failAll(writes []write, err error) (count int) {
@@ -191,7 +187,6 @@ func (c *committer) stop() {
 	c.stopping = true
 	c.queued.Signal()
 	c.mu.Unlock()
-	defer c.giveUp()
-	defer time.AfterFunc(closeTimeout, c.giveUp).Stop()
+	defer time.AfterFunc(closeTimeout, c.GiveUp).Stop()
 	c.running.Wait()
 }

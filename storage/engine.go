@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"context"
 	"io"
 )
 
@@ -14,6 +13,8 @@ type engine interface {
 	// saveAsPebble copies all that is stored into a new Pebble directory.
 	saveAsPebble(dir string) error
 	memoryBytes() int64
+	// giveUp ends any wait for another machine.
+	giveUp()
 	close() error
 }
 
@@ -33,6 +34,6 @@ type batch interface {
 	DeleteRange(lower, upper []byte)
 	// Len is in bytes.
 	Len() int
-	// Commit fails only if nothing was stored, or if ctx ends before that can be known.
-	Commit(ctx context.Context) error
+	// Commit fails only if nothing was stored, or if the engine gives up before that is known.
+	Commit() error
 }

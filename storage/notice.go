@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"caprun/storage/postgres"
 )
 
 const (
@@ -60,9 +62,9 @@ func (v view) lastNotice() (uint64, error) { return noticeHead.getOrZero(v) }
 type follower struct {
 	following sync.Mutex
 	listeners []func([]Notice) error
-	// triedAt is when the last look at the log began, and failure how it ended.
-	triedAt time.Time
-	failure error
+	// triedAt is when the last look at the log began, and failure and failedAt how and when it failed, if it did.
+	triedAt, failedAt time.Time
+	failure           error
 
 	failing   atomic.Bool
 	seen      atomic.Uint64
@@ -109,7 +111,7 @@ func (s *Store) NoticesSeen() uint64 { return s.seen.Load() }
 
 // CatchUp returns once this process has acted on the entry with that number.
 func (s *Store) CatchUp(seq uint64) error {
-	if s.seen.Load() >= seq {
+	if s.seen.Load() >= seq || !s.shared {
 		return nil
 	}
 	return s.readNotices()
@@ -119,6 +121,9 @@ func (s *Store) CatchUp(seq uint64) error {
 func (s *Store) Current() error {
 	if !s.shared || time.Since(*s.currentAt.Load()) < maxNoticeDelay {
 		return nil
+	}
+	if s.failing.Load() { // nobody waits for the next look, which may hang as well
+		return postgres.ErrUnavailable
 	}
 	return s.readNotices()
 }
@@ -144,7 +149,7 @@ func (s *Store) readNotices() error {
 	asked := time.Now()
 	s.following.Lock()
 	defer s.following.Unlock()
-	if s.triedAt.After(asked) { // all who waited share one look
+	if s.triedAt.After(asked) || s.failedAt.After(asked) { // all who waited share one look
 		return s.failure
 	}
 	s.triedAt = time.Now()
@@ -172,6 +177,8 @@ func (s *Store) readNotices() error {
 	if s.failing.Store(s.failure != nil); s.failure == nil {
 		s.seen.Store(seen)
 		s.currentAt.Store(new(s.triedAt))
+	} else {
+		s.failedAt = time.Now()
 	}
 	return s.failure
 }

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -83,6 +82,8 @@ func (p *pebbleEngine) memoryBytes() int64 {
 	return m.BlockCache.Size + int64(m.MemTable.Size+m.MemTable.ZombieSize)
 }
 
+func (*pebbleEngine) giveUp() {}
+
 func (p *pebbleEngine) close() error { return p.db.Close() }
 
 type pebbleRows struct{ reader pebble.Reader }
@@ -132,7 +133,7 @@ func (b *pebbleBatch) DeleteRange(lower, upper []byte) { _ = b.batch.DeleteRange
 
 func (b *pebbleBatch) Len() int { return b.batch.Len() }
 
-func (b *pebbleBatch) Commit(context.Context) error {
+func (b *pebbleBatch) Commit() error {
 	b.engine.syncing.Lock()
 	if err := errors.Join(b.batch.Commit(pebble.Sync), b.batch.Close()); err != nil {
 		// Pebble exits by itself when the disk fails. If it ever returns instead, the books in memory are ahead of

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"errors"
+	"fmt"
 
 	"caprun/internal/apikey"
 	"caprun/storage/postgres"
@@ -14,6 +15,9 @@ const maxKeyBytes = 2000
 type postgresEngine struct{ db *postgres.DB }
 
 func (s *Store) openShared(options Options) (err error) {
+	if _, absent := s.dir.read(formatFile); absent == nil && !options.MustExist {
+		return fmt.Errorf("%s holds a store of its own, which --store would hide; restore a backup of it into the database, and name another directory with --data", s.dir.path)
+	}
 	if _, absent := s.dir.read(encryptionKeyFile); absent != nil && options.EncryptionKey == "" {
 		return errors.New("a PostgreSQL store needs CAPRUN_ENCRYPTION_KEY, the same on every node; for a new store, make one with: openssl rand -hex 32")
 	}
@@ -114,6 +118,8 @@ func (a *Author) likelyReads() (keys [][]byte) {
 }
 
 func (postgresEngine) memoryBytes() int64 { return 0 }
+
+func (p postgresEngine) giveUp() { p.db.GiveUp() }
 
 func (p postgresEngine) close() error {
 	p.db.Close()

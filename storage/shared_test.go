@@ -254,6 +254,7 @@ func TestDatabaseIsRefusedWithItsCause(t *testing.T) {
 	refused("CAPRUN_ENCRYPTION_KEY", func(o *Options) { o.EncryptionKey = "" })
 	refused("not the one", func(o *Options) { o.EncryptionKey += "x" })
 	refused("--cluster-etcd", func(o *Options) { o.Company = postgres.Alone })
+	refused("sslmode", func(o *Options) { o.URL = strings.Replace(o.URL, "sslmode=disable", "password=hunter2&sslmode=bad", 1) })
 	refused("must look like", func(o *Options) { o.URL = "mysql://ann:hunter2@127.0.0.1:0/x" })
 	refused("must look like", func(o *Options) { o.URL = "postgres://ann:hunter2@127.0.0.1:port/x" })
 

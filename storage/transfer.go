@@ -2,7 +2,6 @@ package storage
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -16,7 +15,7 @@ import (
 )
 
 // everything spans all keys, since each starts with a name.
-var everything = span{lower: []byte{}, upper: []byte{0xff}}
+var everything = span{lower: []byte{0}, upper: []byte{0xff}}
 
 // sharedOnly is left behind when records move from one store to another.
 var sharedOnly = []keyspace{
@@ -50,7 +49,7 @@ func (p postgresEngine) saveAsPebble(dir string) error {
 	flush := func() error {
 		full := into
 		into, _ = target.begin(nil)
-		return full.Commit(context.Background())
+		return full.Commit()
 	}
 	err = p.read(true, func(from rows) error {
 		return copyRecords(from, func(key, value []byte) { into.Set(key, value) }, flush)
@@ -93,7 +92,7 @@ func RestoreShared(in io.Reader, options Options) (hasKey bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	return hasKey, into.Commit(context.Background())
+	return hasKey, into.Commit()
 }
 
 func (s *Store) copyInto(into *postgres.Batch) error {

@@ -3,6 +3,7 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,11 +13,14 @@ import (
 	"github.com/asynkron/protoactor-go/cluster"
 	"github.com/asynkron/protoactor-go/cluster/clusterproviders/etcd"
 	"github.com/asynkron/protoactor-go/remote"
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 const (
@@ -43,6 +47,9 @@ func (n *Node) listed() (map[string]string, error) {
 	ctx, cancel := context.WithTimeout(n.ctx, etcdTimeout)
 	defer cancel()
 	found, err := n.etcd.Get(ctx, membersKey+"/"+n.name+"/", clientv3.WithPrefix())
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = cmp.Or(n.connectionFault(), err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("etcd does not answer at %s: %w", strings.Join(n.config.Etcd, ", "), err)
 	}
@@ -55,6 +62,17 @@ func (n *Node) listed() (map[string]string, error) {
 		members[member.ID] = member.MemberStatus().Address()
 	}
 	return members, nil
+}
+
+// connectionFault asks without waiting for a connection, since etcd's client reports every cause as a timeout.
+func (n *Node) connectionFault() error {
+	ctx, cancel := context.WithTimeout(n.ctx, greetingInterval)
+	defer cancel()
+	_, err := etcdserverpb.NewKVClient(n.etcd.ActiveConnection()).Range(ctx, &etcdserverpb.RangeRequest{Key: []byte(membersKey)}, grpc.WaitForReady(false))
+	if status.Code(err) != codes.Unavailable {
+		return nil
+	}
+	return errors.New(status.Convert(err).Message())
 }
 
 // awaitTurn has nodes join one at a time, since the provider misses one that comes between its first read and its
@@ -100,7 +118,7 @@ func (n *Node) observe(event any) {
 func (n *Node) adopt(members cluster.Members) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.members, n.confirmedAt = members, time.Time{}
+	n.members, n.confirmedAt, n.taken = members, time.Time{}, 0
 	for _, member := range members {
 		if member.Id != n.id && n.peers[member.Id] == nil {
 			n.peers[member.Id] = newPeer(member.Address())

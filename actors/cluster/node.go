@@ -15,6 +15,7 @@ import (
 	"log/slog"
 	"net"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -74,7 +75,9 @@ type Node struct {
 	// confirmedAt is when etcd last listed the same members, and zero if it has not since they changed.
 	confirmedAt time.Time
 	leaving     bool
-	lastAsked   int64
+	// taken counts this node's takings of shards since the members changed.
+	taken     int
+	lastAsked int64
 }
 
 // New makes a node that has not joined yet.
@@ -120,6 +123,9 @@ func (n *Node) Join(host Host) error {
 	}
 	n.watching.Go(n.keepShards)
 	n.watching.Go(n.greetPeers)
+	if err := n.awaitContact(); err != nil {
+		return err
+	}
 	n.config.Log.Info("joined the cluster", "cluster", n.name, "address", n.system.Address(), "nodes", len(n.Others())+1, "tls", !n.config.Plaintext)
 	return nil
 }
@@ -214,11 +220,14 @@ func (c *Config) transport() (*remote.Config, error) {
 	if _, _, err := net.SplitHostPort(c.Advertise); err != nil && c.Advertise != "" {
 		return nil, fmt.Errorf("--cluster-advertise: %q is not HOST:PORT", c.Advertise)
 	}
+	if strings.Contains(host, ":") && c.Advertise == "" || strings.HasPrefix(c.Advertise, "[") {
+		return nil, errors.New("nodes know each other by a host name or an IPv4 address; give one with --cluster-advertise")
+	}
 	if address := net.ParseIP(host); c.Advertise == "" && (host == "" || address.IsUnspecified()) {
 		return nil, errors.New("--cluster-listen is on every interface, so --cluster-advertise must say how other nodes reach this one")
 	}
 	server, dial, err := c.grpcOptions()
-	transport := remote.Configure(host, int(port), remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
+	transport := remote.Configure(strings.TrimSuffix(c.Listen, ":"+portText), int(port), remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
 		remote.WithEndpointWriterQueueSize(queueSize), remote.WithEndpointManagerQueueSize(queueSize))
 	transport.MaxRetryCount = 1 // each try is two seconds in which messages only wait
 	return transport, err

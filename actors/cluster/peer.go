@@ -27,13 +27,18 @@ type peer struct {
 	port *actor.PID
 	// heardAt is zero while there is no connection.
 	heardAt time.Time
-	leaving bool
-	waiting map[int64]chan envelope
+	// knownAt is when it joined, or was last found to answer.
+	knownAt time.Time
+	// missed says that its silence has been logged.
+	leaving, missed bool
+	waiting         map[int64]chan envelope
 }
 
 func newPeer(address string) *peer {
-	return &peer{port: actor.NewPID(address, portName), waiting: map[int64]chan envelope{}}
+	return &peer{port: actor.NewPID(address, portName), knownAt: time.Now(), waiting: map[int64]chan envelope{}}
 }
+
+func (p *peer) answers() bool { return time.Since(p.heardAt) < longestSilence }
 
 // failWaiting needs the lock.
 func (p *peer) failWaiting() {
@@ -89,7 +94,7 @@ func (n *Node) exchange(node string, e envelope, timeout time.Duration) (reply [
 	answers := make(chan envelope, 1)
 	n.mu.Lock()
 	p := n.peers[node]
-	if p == nil || time.Since(p.heardAt) > longestSilence {
+	if p == nil || !p.answers() {
 		n.mu.Unlock()
 		return nil, false, errUnreachable
 	}
@@ -156,62 +161,5 @@ func (n *Node) hear(p *peer, e envelope) {
 	case leaving:
 		p.leaving = true
 	default:
-	}
-}
-
-func (n *Node) greetPeers() {
-	for {
-		for _, node := range n.Others() {
-			n.mu.RLock()
-			p := n.peers[node]
-			n.mu.RUnlock()
-			if p != nil {
-				n.send(p.port, envelope{kind: greeting, to: node})
-			}
-		}
-		select {
-		case <-n.ctx.Done():
-			return
-		case <-time.After(greetingInterval):
-		}
-	}
-}
-
-// disconnected fails what may have been lost with a connection. That of a node which is leaving is closed on
-// purpose, and its answers come by its own.
-func (n *Node) disconnected(address string) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	for _, p := range n.peers {
-		if p.port.Address == address && !p.leaving {
-			p.heardAt = time.Time{}
-			p.failWaiting()
-		}
-	}
-}
-
-// dropDeparted forgets those that are no longer members, unless they said so and still answer.
-func (n *Node) dropDeparted() {
-	for _, node := range n.Others() {
-		n.mu.RLock()
-		p := n.peers[node]
-		departed := p != nil && !n.isMember(node) && (!p.leaving || time.Since(p.heardAt) > leaseOutlasted)
-		n.mu.RUnlock()
-		if departed {
-			n.forget(node)
-		}
-	}
-}
-
-func (n *Node) forget(node string) {
-	n.mu.Lock()
-	p := n.peers[node]
-	if delete(n.peers, node); p != nil {
-		p.failWaiting()
-	}
-	n.mu.Unlock()
-	if p != nil {
-		n.config.Log.Info("a node has left the cluster", "address", p.port.Address)
-		n.host.NodeGone(node)
 	}
 }

@@ -34,8 +34,9 @@ func (g *grain) Receive(ctx actor.Context) {
 	case *cluster.ClusterInit:
 		g.shard, _ = strconv.Atoi(message.Identity.Identity) // tend made it
 	case take:
-		if n.mayTake(g.shard) && !n.host.HasShard(g.shard) {
-			_ = n.host.TakeShards(g.shard) // the store has logged why, and the next check asks again
+		// If that fails, the store has logged why, and the next check asks again.
+		if n.mayTake(g.shard) && !n.host.HasShard(g.shard) && n.host.TakeShards(g.shard) == nil {
+			n.noteTaken()
 		}
 	case *actor.Stopping:
 		n.host.ReleaseShard(g.shard)
@@ -72,6 +73,14 @@ func (n *Node) mayTake(shard int) bool {
 	return n.owners[shard] == n.id && time.Since(n.confirmedAt) < confirmedFor
 }
 
+func (n *Node) noteTaken() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.taken++; n.taken == 3*n.config.Shards {
+		n.config.Log.Error("shards keep being taken from this node by one that is not a member; all nodes of a store must use the same etcd")
+	}
+}
+
 // keepShards starts this node's grains, since Proto.Actor starts one only when it is called.
 //
 // While etcd is down no member changes, and every node keeps what it has. If this node's shards are taken from it
@@ -80,10 +89,12 @@ func (n *Node) keepShards() {
 	for settled, etcdWasUp := time.Now(), true; ; {
 		n.dropDeparted()
 		agrees, err := n.confirm()
-		if etcdIsUp := err == nil; etcdIsUp != etcdWasUp && n.ctx.Err() == nil {
-			n.config.Log.Warn("etcd's state has changed; no shard moves while it is down", "up", etcdIsUp, "error", err)
-			etcdWasUp = etcdIsUp
+		if err != nil && etcdWasUp && n.ctx.Err() == nil {
+			n.config.Log.Warn("no shard can move while etcd is down", "error", err)
+		} else if err == nil && !etcdWasUp {
+			n.config.Log.Info("etcd answers again")
 		}
+		etcdWasUp = err == nil
 		n.mu.RLock()
 		expelled := !n.isMember(n.id)
 		n.mu.RUnlock()

@@ -49,7 +49,7 @@ type Batch struct {
 func (db *DB) Begin(expected [][]byte) (*Batch, error) {
 	found, err := db.lock(expected)
 	if err != nil {
-		return nil, db.explain(err)
+		return nil, db.explainWrite(err)
 	}
 	b := &Batch{db: db, known: make(map[string][]byte, 2*len(expected)), changed: map[string]struct{}{}}
 	for _, key := range expected {
@@ -61,36 +61,44 @@ func (db *DB) Begin(expected [][]byte) (*Batch, error) {
 	return b, nil
 }
 
-func (db *DB) lock(keys [][]byte) (found []row, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
-	defer cancel()
+func (db *DB) lock(keys [][]byte) ([]row, error) {
 	for {
 		reused := db.writer != nil
-		if !reused {
-			if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
-				return nil, err
-			}
-			_ = db.takeSeat(ctx) // this process's last connection may still be in it
-		}
-		var opening pgx.Batch
-		opening.Queue("BEGIN ISOLATION LEVEL READ COMMITTED") // so that the read sees what was committed during the wait
-		opening.Queue(lockSQL)
-		opening.Queue("SELECT key, value FROM caprun_records WHERE key = ANY($1)", keys).Query(func(rows pgx.Rows) (err error) {
-			found, err = collect(rows)
-			return err
-		})
-		if err = db.writer.SendBatch(ctx, &opening).Close(); err == nil {
+		found, err := db.tryLock(keys)
+		if err == nil {
 			return found, nil
 		}
-		if isLockTimeout(err) {
-			if _, err = db.writer.Exec(ctx, "ROLLBACK;"+evictSQL); err == nil {
-				continue
+		if !isLockTimeout(err) {
+			if db.dropWriter(); !reused { // an old connection may only have outlived its server
+				return nil, err
 			}
 		}
-		if db.dropWriter(); !reused { // an old connection may only have outlived its server
+	}
+}
+
+// tryLock evicts a holder that has frozen, for the next try.
+func (db *DB) tryLock(keys [][]byte) (found []row, err error) {
+	ctx, cancel := context.WithTimeout(db.ctx, 2*shortTimeout)
+	defer cancel()
+	if db.writer == nil {
+		if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
 			return nil, err
 		}
+		_ = db.takeSeat(ctx) // this process's last connection may still be in it
 	}
+	var opening pgx.Batch
+	opening.Queue("BEGIN ISOLATION LEVEL READ COMMITTED") // so that the read sees what was committed during the wait
+	opening.Queue(lockSQL)
+	opening.Queue("SELECT key, value FROM caprun_records WHERE key = ANY($1)", keys).Query(func(rows pgx.Rows) (err error) {
+		found, err = collect(rows)
+		return err
+	})
+	if err = db.writer.SendBatch(ctx, &opening).Close(); isLockTimeout(err) {
+		if _, evictErr := db.writer.Exec(ctx, "ROLLBACK;"+evictSQL); evictErr != nil {
+			return nil, evictErr
+		}
+	}
+	return found, err
 }
 
 // Get gives a nil release if there is no such row.
@@ -121,7 +129,7 @@ func (b *Batch) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 	return err
 }
 
-func (b *Batch) reader() Reader { return Reader{b.db, b.db.writer} }
+func (b *Batch) reader() Reader { return Reader{b.db, b.db.writer, longTimeout} }
 
 // Set keeps a copy of the value. A nil one deletes the row.
 func (b *Batch) Set(key, value []byte) {
@@ -147,7 +155,7 @@ func (b *Batch) Len() int { return b.bytes }
 // Flush sends the changes so far and frees their memory. Nobody else sees them before Commit.
 func (b *Batch) Flush() error {
 	if b.queueChanges(); b.err == nil && b.unsent.Len() > 0 {
-		b.err = b.db.explain(b.send())
+		b.err = b.db.explainWrite(b.send())
 		clear(b.known)
 	}
 	return b.err
@@ -171,7 +179,7 @@ func (b *Batch) queueChanges() {
 }
 
 func (b *Batch) send() error {
-	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	ctx, cancel := context.WithTimeout(b.db.ctx, longTimeout)
 	defer cancel()
 	defer func() { b.unsent = pgx.Batch{} }()
 	return b.db.writer.SendBatch(ctx, &b.unsent).Close()
@@ -181,8 +189,8 @@ func (b *Batch) send() error {
 func (b *Batch) Abort() { b.db.dropWriter() }
 
 // Commit fails only if nothing was stored. When the connection is lost on the way, it waits until the database can
-// say which it was, or until ctx ends.
-func (b *Batch) Commit(ctx context.Context) error {
+// say which it was, or until GiveUp.
+func (b *Batch) Commit() error {
 	db := b.db
 	if b.err != nil {
 		b.Abort()
@@ -193,7 +201,7 @@ func (b *Batch) Commit(ctx context.Context) error {
 		b.unsent.Queue(receiptSQL, db.writerID, db.batches)
 	}
 	b.unsent.Queue("COMMIT")
-	failure := db.explain(b.send())
+	failure := db.explainWrite(b.send())
 	if failure == nil {
 		return nil
 	}
@@ -204,7 +212,7 @@ func (b *Batch) Commit(ctx context.Context) error {
 			break
 		}
 		select {
-		case <-ctx.Done():
+		case <-db.ctx.Done():
 			return errors.New("the database went away during a commit, which may or may not have been stored")
 		case <-time.After(retryPause):
 		}

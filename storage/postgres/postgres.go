@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -19,9 +20,10 @@ import (
 )
 
 const (
-	connectTimeout = 5 * time.Second
-	// queryTimeout ends the wait for a server that has vanished without closing its connections.
-	queryTimeout = 30 * time.Second
+	// These end the wait for a server that hangs, or has vanished without closing its connections. The short one is
+	// for connecting and for the reads of a request.
+	shortTimeout = 3 * time.Second
+	longTimeout  = 30 * time.Second
 	readers      = 8
 )
 
@@ -55,7 +57,10 @@ type DB struct {
 	pool    *pgxpool.Pool
 	company Company
 	log     *slog.Logger
-	failing atomic.Bool
+	ctx     context.Context
+	giveUp  context.CancelFunc
+
+	readsFail, writesFail atomic.Bool
 
 	// Writes have a connection of their own, so that reads cannot starve them. One goroutine uses it.
 	writer   *pgx.Conn
@@ -64,16 +69,16 @@ type DB struct {
 }
 
 // Open connects, and migrates the schema.
-func Open(url string, company Company, log *slog.Logger) (*DB, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil || !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") { // the error may quote the password
-		return nil, errors.New("--store cannot be read; it must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE")
+func Open(address string, company Company, log *slog.Logger) (*DB, error) {
+	config, err := parseURL(address)
+	if err != nil {
+		return nil, err
 	}
-	if !strings.Contains(url, "pool_max_conns") {
+	if !strings.Contains(address, "pool_max_conns") {
 		config.MaxConns = readers
 	}
 	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = connectTimeout
+		config.ConnConfig.ConnectTimeout = shortTimeout
 	}
 	if config.ConnConfig.RuntimeParams["application_name"] == "" {
 		config.ConnConfig.RuntimeParams["application_name"] = "caprun"
@@ -83,17 +88,32 @@ func Open(url string, company Company, log *slog.Logger) (*DB, error) {
 	if db.pool, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
 		return nil, err
 	}
-	db.Reader = Reader{db, db.pool}
-	if err := db.prepare(context.Background()); err != nil {
+	db.ctx, db.giveUp = context.WithCancel(context.Background())
+	db.Reader = Reader{db, db.pool, shortTimeout}
+	if err := db.prepare(db.ctx); err != nil {
 		db.Close()
 		return nil, fmt.Errorf("cannot use the database %q on %s: %w", config.ConnConfig.Database, config.ConnConfig.Host, err)
 	}
 	return db, nil
 }
 
+// parseURL quotes no error that could hold the password.
+func parseURL(text string) (*pgxpool.Config, error) {
+	if parsed, err := url.Parse(text); err != nil || parsed.Fragment != "" || parsed.Scheme != "postgres" && parsed.Scheme != "postgresql" {
+		return nil, errors.New("--store must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any #, % or / in the password percent-encoded")
+	}
+	config, err := pgxpool.ParseConfig(text)
+	if err != nil {
+		_, cause, _ := strings.Cut(err.Error(), "`: ") // what comes before is the URL
+		return nil, errors.New("--store cannot be used: " + cause)
+	}
+	return config, nil
+}
+
 func (db *DB) prepare(ctx context.Context) (err error) {
 	if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
-		return errors.New(strings.Join(strings.Fields(err.Error()), " "))
+		tries := strings.Split(err.Error(), "\n") // with TLS and without, of which the last says most
+		return errors.New(strings.TrimSpace(tries[len(tries)-1]))
 	}
 	if err := migrate(ctx, db.writer, db.company == Anyone); err != nil || db.company == Anyone {
 		return err
@@ -117,10 +137,20 @@ func (db *DB) takeSeat(ctx context.Context) error {
 	return err
 }
 
-// Close ends the connections.
+// GiveUp fails whatever waits for the database, now or later.
+func (db *DB) GiveUp() { db.giveUp() }
+
+// Close ends the connections. It does not wait for a server that hangs.
 func (db *DB) Close() {
 	db.dropWriter()
-	db.pool.Close()
+	go func() {
+		defer db.giveUp()
+		db.pool.Close()
+	}()
+	select {
+	case <-db.ctx.Done():
+	case <-time.After(time.Second):
+	}
 }
 
 func (db *DB) dropWriter() {
@@ -132,18 +162,21 @@ func (db *DB) dropWriter() {
 }
 
 // explain logs an outage once, and not for each request that meets it.
-func (db *DB) explain(err error) error {
+func (db *DB) explain(what string, failing *atomic.Bool, err error) error {
 	if err == nil {
-		if db.failing.Load() && db.failing.Swap(false) {
-			db.log.Info("the database answers again")
+		if failing.Load() && failing.Swap(false) {
+			db.log.Info("the database takes " + what + " again")
 		}
 		return nil
 	}
-	if !db.failing.Swap(true) {
-		db.log.Error("the database failed", "error", err)
+	if !failing.Swap(true) {
+		db.log.Error("the database fails "+what, "error", err)
 	}
 	return ErrUnavailable
 }
+
+func (db *DB) explainRead(err error) error  { return db.explain("reads", &db.readsFail, err) }
+func (db *DB) explainWrite(err error) error { return db.explain("writes", &db.writesFail, err) }
 
 func isLockTimeout(err error) bool {
 	const lockNotAvailable = "55P03"

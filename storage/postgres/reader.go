@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -20,6 +21,7 @@ type Reader struct {
 	querier interface {
 		Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
 	}
+	timeout time.Duration
 }
 
 type row struct{ key, value []byte }
@@ -33,11 +35,11 @@ func collect(rows pgx.Rows) ([]row, error) {
 
 // query gives its connection back before any row is visited, since a visitor may need one too.
 func (r Reader) query(sql string, args ...any) ([]row, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	ctx, cancel := context.WithTimeout(r.db.ctx, r.timeout)
 	defer cancel()
 	rows, _ := r.querier.Query(ctx, sql, args...) // the rows have the error too
 	found, err := collect(rows)
-	return found, r.db.explain(err)
+	return found, r.db.explainRead(err)
 }
 
 // nothingToRelease goes with a value that is the caller's own.
@@ -76,12 +78,12 @@ func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 
 // Snapshot runs read on the rows as they were at one moment. It holds up no writer.
 func (db *DB) Snapshot(read func(Reader) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+	ctx, cancel := context.WithTimeout(db.ctx, shortTimeout)
 	defer cancel()
 	tx, err := db.pool.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly})
 	if err != nil {
-		return db.explain(err)
+		return db.explainRead(err)
 	}
-	defer func() { _ = tx.Rollback(ctx) }() // if that fails, or is too late, the connection is closed
-	return read(Reader{db, tx})
+	defer func() { _ = tx.Rollback(ctx) }() // after a long read this fails, and closes the connection instead
+	return read(Reader{db, tx, longTimeout})
 }

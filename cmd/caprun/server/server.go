@@ -109,6 +109,7 @@ func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.un
 func (s *Server) fail(reason error) {
 	select {
 	case s.Failed <- reason:
+		s.log.Error("shutting down", "error", reason)
 	default:
 	}
 }
