@@ -24,6 +24,7 @@ const (
 // same writes: it is held by the one that lets the first attempt go, and settled by the one that ends it.
 type action struct {
 	user *user
+	app  *appActivity
 	// record is always what the store holds. It is replaced, and never changed.
 	record *storage.Execution
 	attempts
@@ -39,7 +40,7 @@ type action struct {
 }
 
 func (u *user) newAction(record *storage.Execution) *action {
-	u.acting = &action{user: u, record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
+	u.acting = &action{user: u, app: u.activity(record.App), record: record, attempts: attempts{made: record.Attempts, ProviderCall: ProviderCall{
 		RequestID: record.RequestID, Input: record.Action.Input, Locale: record.Action.Locale, Timezone: record.Action.Timezone,
 		Assistant: record.Action.Assistant, IdempotencyKey: record.ProviderKey(), ConfirmationID: record.ConfirmationID(),
 	}}}
@@ -145,7 +146,7 @@ func (a *action) countAttempt(underWay bool) {
 		change = 1
 	}
 	a.user.unfinished.Add(change)
-	a.user.activity(a.record.App).acting.Add(change)
+	a.app.acting.Add(change)
 }
 
 func (a *action) attempted() {

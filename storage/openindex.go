@@ -29,13 +29,15 @@ type openIndex interface {
 type memoryIndex struct {
 	// Only the committer changes open, so it alone reads it without the lock.
 	mu      sync.RWMutex
-	open    map[string]map[string]map[string]openState
+	open    map[string]map[string]map[string]*openState
 	changes []openState
 }
 
 func (m *memoryIndex) find(_ view, e *Execution) (openState, bool, error) {
-	state, found := m.open[e.PlatformID][e.UserID][e.ID]
-	return state, found, nil
+	if state := m.open[e.PlatformID][e.UserID][e.ID]; state != nil {
+		return *state, true, nil
+	}
+	return openState{}, false, nil
 }
 
 func (m *memoryIndex) note(_ *tx, state openState) { m.changes = append(m.changes, state) }
@@ -51,7 +53,7 @@ func (m *memoryIndex) endWrite(failed bool) {
 		ofPlatform := inner(&m.open, change.platformID)
 		ofUser := inner(&ofPlatform, change.userID)
 		if change.stage.State.Open() {
-			ofUser[change.id] = change
+			ofUser[change.id] = new(change)
 		} else if delete(ofUser, change.id); len(ofUser) == 0 {
 			if delete(ofPlatform, change.userID); len(ofPlatform) == 0 {
 				delete(m.open, change.platformID)
@@ -78,7 +80,7 @@ func (m *memoryIndex) each(_ view, platformID, userID string, visit func(openSta
 	for _, ofPlatform := range oneOrAll(m.open, platformID) {
 		for _, ofUser := range oneOrAll(ofPlatform, userID) {
 			for _, state := range ofUser {
-				visit(state)
+				visit(*state)
 			}
 		}
 	}
