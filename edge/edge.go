@@ -70,6 +70,9 @@ func New(runtime *actors.Runtime, config Config) (*Edge, error) {
 	}
 	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
 	e.sinks.watcher, e.sinks.open = watcher, map[*sink]struct{}{}
+	if e.keyring.most = maxCachedKeys; e.Store.Shared() {
+		e.keyring.most = maxCachedSharedKeys
+	}
 	e.Store.Follow(e.hear)
 	e.routes = e.routeTable()
 	e.unrouted = e.route("* unmatched", open, nil)

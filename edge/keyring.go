@@ -7,11 +7,16 @@ import (
 	"caprun/storage"
 )
 
-const maxCachedKeys = 200_000
+const (
+	maxCachedKeys = 200_000
+	// Every node of a cluster sees every key, and there a miss is two round trips to the database.
+	maxCachedSharedKeys = 2_000_000
+)
 
 // keyring remembers the keys in use, so that a request costs a hash and a map lookup. Unknown keys are not
 // remembered: anyone could fill it with those.
 type keyring struct {
+	most    int
 	mu      sync.RWMutex
 	callers map[apikey.Hash]caller
 	// changes counts the calls of forget. A lookup that overlaps one may have read what it removed, and is not kept.
@@ -46,7 +51,7 @@ func (k *keyring) remember(hash apikey.Hash, known caller, changes uint64) {
 		k.callers = map[apikey.Hash]caller{}
 	}
 	for other := range k.callers { // in random order
-		if len(k.callers) < maxCachedKeys {
+		if len(k.callers) < k.most {
 			break
 		}
 		delete(k.callers, other)
