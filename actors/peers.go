@@ -26,7 +26,7 @@ type Cluster interface {
 	Others() []string
 	// Owner is empty for a shard that has none at the moment.
 	Owner(shard int) string
-	// Alive is false for a node that will store nothing more, as far as this one knows.
+	// Alive reports whether the node is this one or among the others.
 	Alive(node string) bool
 	// Ask has the node's Runtime serve the request. When it fails, sent says whether that may have happened.
 	Ask(node string, request []byte, timeout time.Duration) (reply []byte, sent bool, err error)

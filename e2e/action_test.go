@@ -137,7 +137,7 @@ func TestOneKeyMakesOneExecution(t *testing.T) {
 }
 
 func TestKeyFollowsItsConfirmation(t *testing.T) {
-	w := start(t, acme, asProcess(), oneNode)
+	w := start(t, acme, asProcess())
 	ann := w.newUser("ann")
 	request := func(int) *answer { return ann.execute("acme/task", milk, "Idempotency-Key", "k") }
 	answers := atOnce(20, request)

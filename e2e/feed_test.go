@@ -168,7 +168,7 @@ func TestActionsGoOnTheFeed(t *testing.T) {
 }
 
 func TestSurfaces(t *testing.T) {
-	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900", "refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock, oneNode)
+	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900", "refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	ann.execute("acme/weather", lisbon).expect(200)
 	ann.execute("acme/rates", lisbon).expect(200)

@@ -190,7 +190,7 @@ func TestInstallChangedDuringARefreshStaysSo(t *testing.T) {
 }
 
 func TestAuthorizationCodeFlow(t *testing.T) {
-	w := start(t, oauthAcme, fakeClock, oneNode)
+	w := start(t, oauthAcme, fakeClock)
 	ann, browser := w.newUser("ann"), client{w: w}
 	authorize := func() url.Values {
 		visit, err := url.Parse(ann.post("/v1/installs/acme/authorize", "").expect(200).text("url"))
