@@ -71,7 +71,8 @@ func TestClusterChaos(t *testing.T) {
 		requireNoSilentLoss(t, counters[i].events())
 	}
 	stopFollowing()
-	s.verify()
+	s.verify() // which stops a node while subscribers reconnect through it
+	require.NotContains(t, s.log.String(), "did not finish in time")
 }
 
 // serveAll reports whether each user can write through each node.

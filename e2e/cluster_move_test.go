@@ -129,3 +129,26 @@ func TestClusterGivesAThawedNodeNoSecondCall(t *testing.T) {
 	require.Equal(t, "[0.97,0][0.03,0]", ann.books())
 	w.verify()
 }
+
+func TestClusterAnswersANodeThatIsStopping(t *testing.T) {
+	all := startNodes(t, 2, strings.Replace(stormy, "timeout: 1", "timeout: 20", 1))
+	w := all[0]
+	users := atOnce(16, func(i int) user { return w.newUser(fmt.Sprint(i)) })
+	for range 3 {
+		stopping := all[1]
+		load := inBackground(func() []*answer {
+			return atOnce(len(users), func(i int) (last *answer) {
+				for last == nil || last.status == 200 {
+					last = client{&world{t: t, url: stopping.url}, users[i].key}.execute("acme/transactions", "")
+				}
+				return last
+			})
+		})
+		w.eventually("the load is under way", w.provider.reaches("transactions", w.provider.count("transactions")+200))
+		require.NoError(t, stopping.process.Stop())
+		require.NotContains(t, stopping.process.Log(), "did not finish in time")
+		require.Equal(t, map[int]int{0: len(users)}, countStatuses(load()), "each is served until the port closes")
+		all[1] = w.addNode()
+		all.settle()
+	}
+}

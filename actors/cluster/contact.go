@@ -4,13 +4,15 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
 )
 
 func (n *Node) greetPeers() {
 	for {
 		for _, node := range n.Others() {
-			if p := n.checkOn(node); p != nil {
-				n.send(p.port, envelope{kind: greeting, to: node})
+			if port, breaks := n.checkOn(node); port != nil {
+				n.send(port, envelope{kind: greeting, to: node, breaks: breaks})
 			}
 		}
 		select {
@@ -22,12 +24,13 @@ func (n *Node) greetPeers() {
 }
 
 // checkOn logs a silence that has outlasted a lease, and so is not that of a node which has died.
-func (n *Node) checkOn(node string) *peer {
+func (n *Node) checkOn(node string) (port *actor.PID, breaks int) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	p := n.peers[node]
 	switch {
 	case p == nil:
+		return nil, 0
 	case p.answers():
 		if p.knownAt = time.Now(); p.missed {
 			n.config.Log.Info("a node answers again", "address", p.port.Address)
@@ -37,7 +40,7 @@ func (n *Node) checkOn(node string) *peer {
 		p.missed = true
 		n.config.Log.Error("a node is in etcd but does not answer, so requests for its shards fail", "address", p.port.Address)
 	}
-	return p
+	return p.port, p.breaks
 }
 
 // awaitContact keeps a node that cannot talk to the others from staying, and holding shards that nobody can reach.
@@ -61,16 +64,29 @@ func (n *Node) awaitContact() error {
 	}
 }
 
-// disconnected fails what may have been lost with a connection. That of a node which is leaving is closed on
-// purpose, and its answers come by its own.
+// disconnected fails what may have been lost with a connection. That to a node which is leaving is closed on
+// purpose: it carries no more requests by then, and its answers can be sent twice.
 func (n *Node) disconnected(address string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, p := range n.peers {
-		if p.port.Address == address && !p.leaving {
-			p.heardAt = time.Time{}
+		switch {
+		case p.port.Address != address:
+		case p.leaving:
+			time.AfterFunc(greetingInterval, func() { n.answerAgain(p) })
+		default:
+			p.heardAt, p.breaks = time.Time{}, p.breaks+1
 			p.failWaiting()
 		}
+	}
+}
+
+func (n *Node) answerAgain(p *peer) {
+	n.mu.RLock()
+	answered := p.answered
+	n.mu.RUnlock()
+	for _, reply := range answered {
+		n.send(p.port, reply)
 	}
 }
 
@@ -91,6 +107,7 @@ func (n *Node) forget(node string) {
 	n.mu.Lock()
 	p := n.peers[node]
 	if delete(n.peers, node); p != nil {
+		p.answered = nil
 		p.failWaiting()
 	}
 	n.mu.Unlock()

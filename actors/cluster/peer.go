@@ -32,6 +32,10 @@ type peer struct {
 	// missed says that its silence has been logged.
 	leaving, missed bool
 	waiting         map[int64]chan envelope
+	// breaks counts the connections to it that were lost, and theirBreaks those from it, with any answers on their way.
+	breaks, theirBreaks int
+	// answered keeps the answers to one that is leaving, since Proto.Actor then closes the connection under them.
+	answered []envelope
 }
 
 func newPeer(address string) *peer {
@@ -68,6 +72,8 @@ type envelope struct {
 	from, address, to string
 	number            int64
 	body              []byte
+	// breaks is on greetings.
+	breaks int
 }
 
 // Pack implements pack.Message.
@@ -78,6 +84,7 @@ func (e *envelope) Pack(f *pack.Fields) {
 	pack.Text(f, 4, &e.to)
 	pack.Int(f, 5, &e.number)
 	pack.Bytes(f, 6, &e.body)
+	pack.Int(f, 7, &e.breaks)
 }
 
 func (n *Node) send(port *actor.PID, e envelope) {
@@ -94,7 +101,7 @@ func (n *Node) exchange(node string, e envelope, timeout time.Duration) (reply [
 	answers := make(chan envelope, 1)
 	n.mu.Lock()
 	p := n.peers[node]
-	if p == nil || !p.answers() {
+	if p == nil || !p.answers() || p.leaving && e.kind == request {
 		n.mu.Unlock()
 		return nil, false, errUnreachable
 	}
@@ -138,6 +145,11 @@ func (n *Node) receive(ctx actor.Context) {
 	case e.kind == request:
 		go func() {
 			reply.body = n.host.Serve(e.from, e.body)
+			n.mu.Lock()
+			if p.leaving {
+				p.answered = append(p.answered, reply)
+			}
+			n.mu.Unlock()
 			n.send(p.port, reply)
 		}()
 	default:
@@ -157,6 +169,11 @@ func (n *Node) hear(p *peer, e envelope) {
 		}
 		if e.kind == answer {
 			p.heardAt = time.Now()
+		}
+	case greeting:
+		if e.breaks > p.theirBreaks {
+			p.theirBreaks = e.breaks
+			p.failWaiting()
 		}
 	case leaving:
 		p.leaving = true
