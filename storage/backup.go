@@ -16,7 +16,7 @@ import (
 )
 
 // A backup is a data directory as a zstd-compressed tar. Its format file comes last, and so shows that it is whole.
-var looseFiles = []string{encryptionKeyFile, AdminTokenFile, formatFile}
+var looseFiles = []string{EncryptionKeyFile, AdminTokenFile, formatFile}
 
 // Checkpoint is the store as it was at one moment. It must be closed.
 type Checkpoint struct{ data, dir string }
@@ -94,7 +94,7 @@ func readBackup(in io.Reader, visit func(name string, content io.Reader) error) 
 		if err := visit(entry.Name, archive); err != nil {
 			return false, fmt.Errorf("unpack %s: %w", entry.Name, err)
 		}
-		last, hasKey = entry.Name, hasKey || entry.Name == encryptionKeyFile
+		last, hasKey = entry.Name, hasKey || entry.Name == EncryptionKeyFile
 	}
 }
 

@@ -23,7 +23,7 @@ const (
 	storeFolder       = "store"
 	checkpointsFolder = "checkpoints"
 	restoringFile     = "restoring"
-	encryptionKeyFile = "encryption-key"
+	EncryptionKeyFile = "encryption-key"
 	AdminTokenFile    = "admin-token"
 )
 

@@ -75,10 +75,10 @@ func (d dataDir) sealer(secret string, mayMake bool) (_ sealer, err error) {
 	switch {
 	case secret != "":
 	case mayMake:
-		secret, err = d.secret(encryptionKeyFile, "")
+		secret, err = d.secret(EncryptionKeyFile, "")
 	default:
-		if secret, err = d.read(encryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
-			err = fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", d.join(encryptionKeyFile))
+		if secret, err = d.read(EncryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", d.join(EncryptionKeyFile))
 		}
 	}
 	if err != nil {
@@ -90,7 +90,7 @@ func (d dataDir) sealer(secret string, mayMake bool) (_ sealer, err error) {
 // checkKey fails for a key that is not the store's. A new store has no proof yet.
 func (s *Store) checkKey(v view) (proven bool, err error) {
 	if proven, err = keyProof.getOrZero(v); errors.Is(err, errUnsealable) {
-		err = fmt.Errorf("the encryption key is not the one that the store was made with; check CAPRUN_ENCRYPTION_KEY and %s", s.dir.join(encryptionKeyFile))
+		err = fmt.Errorf("the encryption key is not the one that the store was made with; check CAPRUN_ENCRYPTION_KEY and %s", s.dir.join(EncryptionKeyFile))
 	}
 	return proven, err
 }

@@ -18,7 +18,7 @@ func (s *Store) openShared(options Options) (err error) {
 	if _, absent := s.dir.read(formatFile); absent == nil && !options.MustExist {
 		return fmt.Errorf("%s holds a store of its own, which --store would hide; restore a backup of it into the database, and name another directory with --data", s.dir.path)
 	}
-	if _, absent := s.dir.read(encryptionKeyFile); absent != nil && options.EncryptionKey == "" {
+	if _, absent := s.dir.read(EncryptionKeyFile); absent != nil && options.EncryptionKey == "" {
 		return errors.New("a PostgreSQL store needs CAPRUN_ENCRYPTION_KEY, the same on every node; for a new store, make one with: openssl rand -hex 32")
 	}
 	if s.sealer, err = s.dir.sealer(options.EncryptionKey, false); err != nil {

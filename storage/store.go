@@ -36,7 +36,6 @@ type Options struct {
 // Store is one open data directory or database.
 type Store struct {
 	dir    dataDir
-	log    *slog.Logger
 	engine engine
 	// shared says that other processes may write too, so that nothing in memory outlasts a batch.
 	shared bool
@@ -53,7 +52,7 @@ type Store struct {
 
 // Open opens the store, or makes it. One that a newer caprun wrote is refused before anything is touched.
 func Open(options Options) (*Store, error) {
-	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, log: options.Log, shared: options.URL != ""}
+	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, shared: options.URL != ""}
 	if s.dir.fs == nil {
 		s.dir.fs = vfs.Default
 	}

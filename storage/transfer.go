@@ -87,7 +87,7 @@ func RestoreShared(in io.Reader, options Options) (hasKey bool, err error) {
 		err = source.copyInto(into)
 	}
 	if err == nil && hasKey {
-		err = dir.adopt(source.dir, encryptionKeyFile)
+		err = dir.adopt(source.dir, EncryptionKeyFile)
 	}
 	if err != nil {
 		return false, err

@@ -148,12 +148,17 @@ func (n *Node) Leave() {
 	if n.cluster == nil || !n.giveUpShards() {
 		return
 	}
+	n.tellOthers(leaving) // one that misses it takes this for a crash
+	n.deregister()
+}
+
+// tellOthers waits a moment for each to answer.
+func (n *Node) tellOthers(kind envelopeKind) {
 	var telling sync.WaitGroup
 	for _, node := range n.Others() {
-		telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: leaving}, farewellTimeout) }) // one that misses it takes this for a crash
+		telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: kind}, farewellTimeout) })
 	}
 	telling.Wait()
-	n.deregister()
 }
 
 // giveUpShards reports whether this was the first call.
@@ -199,11 +204,7 @@ func (n *Node) Close() {
 	n.stop()
 	n.watching.Wait()
 	if n.cluster != nil {
-		var telling sync.WaitGroup
-		for _, node := range n.Others() { // it arrives after every answer, and its own shows that those have too
-			telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: gone}, farewellTimeout) })
-		}
-		telling.Wait()
+		n.tellOthers(gone) // it arrives after every answer, and its own shows that those have too
 		n.cluster.Remote.Shutdown(false)
 	}
 	if n.system.Shutdown(); n.etcd != nil {

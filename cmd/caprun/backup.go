@@ -68,7 +68,7 @@ func (c restoreCommand) Run() error {
 		log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 		hasKey, err = storage.RestoreShared(archive, storage.Options{Dir: c.Data, URL: c.Store, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log})
 		if restored, verify = "the database", verify+" --store URL"; hasKey {
-			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, "encryption-key")
+			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, storage.EncryptionKeyFile)
 		}
 	}
 	if err = errors.Join(err, archive.Close()); err != nil {

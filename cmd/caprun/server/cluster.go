@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"os"
 
 	"caprun/actors"
 	"caprun/actors/cluster"
@@ -44,12 +43,9 @@ func (o *Options) etcdTLS() (*tls.Config, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if o.EtcdCA != "" {
-		pem, err := os.ReadFile(o.EtcdCA)
-		if err != nil {
-			return nil, fmt.Errorf("--etcd-ca: %w", err)
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--etcd-ca: %s holds no PEM certificate", o.EtcdCA)
+		config.RootCAs = x509.NewCertPool()
+		if err := addAuthorities(config.RootCAs, "--etcd-ca", o.EtcdCA); err != nil {
+			return nil, err
 		}
 	}
 	if o.EtcdCert != "" {

@@ -93,16 +93,20 @@ func providerAuthorities(file string) (*x509.CertPool, error) {
 	if file == "" {
 		return nil, nil
 	}
-	pem, err := os.ReadFile(file)
-	if err != nil {
-		return nil, fmt.Errorf("--provider-ca: %w", err)
-	}
 	authorities, err := x509.SystemCertPool()
 	if err != nil {
 		authorities = x509.NewCertPool()
 	}
-	if !authorities.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("--provider-ca: %s holds no PEM certificate", file)
+	return authorities, addAuthorities(authorities, "--provider-ca", file)
+}
+
+func addAuthorities(pool *x509.CertPool, flag, file string) error {
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return fmt.Errorf("%s: %w", flag, err)
 	}
-	return authorities, nil
+	if !pool.AppendCertsFromPEM(pem) {
+		return fmt.Errorf("%s: %s holds no PEM certificate", flag, file)
+	}
+	return nil
 }
