@@ -347,6 +347,32 @@ func TestBudgetPeriodsTopUpsAndWebhooks(t *testing.T) {
 	w.verify()
 }
 
+func TestMonthlyBudgetStartsAfreshOnTheFirst(t *testing.T) {
+	w := start(t, shop, fakeClock)
+	year, month, _ := w.clock.Now().UTC().Date()
+	first := func(monthsOn time.Month) time.Time { return time.Date(year, month+monthsOn, 1, 0, 0, 0, 0, time.UTC) }
+	w.clock.Advance(w.clock.Until(first(1)))
+	w.fund("1")
+	ann := w.newUser("ann")
+	w.platform.post(ann.budgetPath(), `{"max_usd":0.02,"period":"monthly"}`).expect(201)
+	ann.run("draw").expect(200)
+
+	w.clock.Advance(w.clock.Until(first(2)) - time.Second)
+	release := w.provider.hold("draw", fine)
+	straddling := ann.post(runPath, `{"capability":"draw"}`, "Prefer", "wait=0").expect(202)
+	ann.run("draw").expectError(402, "BUDGET_EXHAUSTED")
+	w.clock.Advance(time.Second)
+	release()
+	ann.awaitState(straddling, "succeeded")
+	require.Equal(t, "[0.98,0][0,0]", ann.books(), "the month that held it paid for it")
+	require.Equal(t, first(2), ann.get("/v1/me/budget").json("period_start").Time())
+
+	w.restart()
+	ann.run("draw").expect(200)
+	require.Equal(t, "[0.97,0][0.01,0]", ann.books())
+	w.verify()
+}
+
 func TestCallersThatHangUpLeaveNoHold(t *testing.T) {
 	w := start(t, shop)
 	w.fund("1")
