@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/base64"
+	"maps"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/valyala/fasthttp"
 
@@ -39,11 +42,11 @@ func (x *exchange) readTokenRequest() (request tokenRequest, err error) {
 	if failure != nil {
 		return request, failure
 	}
-	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) {
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
+	if bytes.HasPrefix(body, []byte("{")) {
 		err = x.decode(&request)
 	} else {
-		form, _ := url.ParseQuery(string(bytes.TrimSpace(body))) // what cannot be read is then missing
-		request = tokenRequest{form.Get("grant_type"), form.Get("client_id"), form.Get("client_secret")}
+		request, err = readTokenForm(string(body))
 	}
 	if encoded, basic := strings.CutPrefix(string(x.header(fasthttp.HeaderAuthorization)), "Basic "); basic {
 		pair, _ := base64.StdEncoding.DecodeString(encoded)
@@ -52,6 +55,21 @@ func (x *exchange) readTokenRequest() (request tokenRequest, err error) {
 		request.ClientID, request.ClientSecret = cmp.Or(request.ClientID, id), cmp.Or(request.ClientSecret, unescaped)
 	}
 	return request, err
+}
+
+func readTokenForm(body string) (tokenRequest, error) {
+	form, _ := url.ParseQuery(body) // what cannot be read is then missing
+	for _, name := range slices.Sorted(maps.Keys(form)) {
+		switch values := form[name]; {
+		case !utf8.ValidString(name):
+			return tokenRequest{}, notUTF8("body")
+		case len(values) > 1 && (name == "grant_type" || name == "client_id" || name == "client_secret"):
+			return tokenRequest{}, repeatedKey(name)
+		case !utf8.ValidString(values[0]):
+			return tokenRequest{}, notUTF8(name)
+		}
+	}
+	return tokenRequest{form.Get("grant_type"), form.Get("client_id"), form.Get("client_secret")}, nil
 }
 
 type appTokenView struct {

@@ -65,7 +65,13 @@ func wrongType(field, wanted string, value rawjson.Value) *fault.Error {
 }
 
 // decode fills a struct from the body.
-func (x *exchange) decode(into any) error { return x.decodeWith(rawjson.Strict, into) }
+func (x *exchange) decode(into any) error {
+	object, failure := x.object(rawjson.Strict)
+	if failure != nil {
+		return failure
+	}
+	return decodeObject(object, into)
+}
 
 // decodeWithout refuses a field that belongs to another route, and that the caller would take to have had its effect.
 func (x *exchange) decodeWithout(field, reason string, into any) error {
@@ -75,14 +81,6 @@ func (x *exchange) decodeWithout(field, reason string, into any) error {
 	}
 	if given := rawjson.Member(object, field); !rawjson.Absent(given) && string(given) != "[]" {
 		return fault.Invalid(field, "%s", reason)
-	}
-	return decodeObject(object, into)
-}
-
-func (x *exchange) decodeWith(rules rawjson.Rules, into any) error {
-	object, failure := x.object(rules)
-	if failure != nil {
-		return failure
 	}
 	return decodeObject(object, into)
 }

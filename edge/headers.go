@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 	_ "time/tzdata" // zones are checked the same on a machine that has no zone files
+	"unicode/utf8"
 
 	"github.com/valyala/fasthttp"
 
@@ -88,6 +89,8 @@ func (x *exchange) idempotencyKey() (string, *fault.Error) {
 	switch key := cmp.Or(standard, own); {
 	case own != "" && own != key:
 		return "", fault.Invalid(field, "differs from X-Aiffinity-Idempotency-Key; send one of them")
+	case !utf8.ValidString(key):
+		return "", notUTF8(field)
 	case len(key) > maxIdempotencyKeyBytes:
 		return "", fault.Invalid(field, "is longer than %d bytes", maxIdempotencyKeyBytes)
 	default:

@@ -2,12 +2,16 @@ package edge
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"sync"
 
+	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 	"github.com/valyala/fasthttp"
 
@@ -44,13 +48,32 @@ func (e *Edge) serveMCP() func(*exchange) error {
 		if err != nil {
 			return err
 		}
-		request, err := x.asMCPRequest(&mcpVisit{x: x, enabled: platform.CapabilitiesEnabled})
+		if failure := x.checkMCPOrigin(); failure != nil {
+			return failure
+		}
+		body, failure := x.body()
+		if failure != nil {
+			return failure
+		}
+		// The rules are those of a run's body. The SDK's own would let broken Unicode and far deeper nesting through.
+		messages, problem := rawjson.Parse(body, rawjson.AllowRepeats)
+		if problem != nil {
+			return x.writeRPCError(jsonrpc.CodeParseError, "Parse error: "+problem.Error())
+		}
+		if failure := checkRPCRepeats(messages); failure != nil {
+			return x.writeRPCError(jsonrpc.CodeInvalidRequest, "Invalid request: "+failure.Message)
+		}
+		request, err := x.asMCPRequest(messages, &mcpVisit{x: x, enabled: platform.CapabilitiesEnabled})
 		if err != nil {
 			return err
 		}
 		// Every answer is one JSON body, so there is nothing to stream.
 		response := httptest.NewRecorder()
 		handler.ServeHTTP(response, request)
+		// The SDK says in plain text that JSON is not JSON-RPC.
+		if reason, malformed := bytes.CutPrefix(response.Body.Bytes(), []byte("malformed payload: ")); malformed {
+			return x.writeRPCError(jsonrpc.CodeInvalidRequest, fmt.Sprintf("Invalid request: %.200s", bytes.TrimSpace(reason)))
+		}
 		x.writeRaw(response.Code, response.Body.Bytes())
 		for name := range response.Header() {
 			x.ctx.Response.Header.Set(name, response.Header().Get(name))
@@ -68,20 +91,46 @@ func (e *Edge) newMCPServer() *mcp.Server {
 	})
 }
 
-func (x *exchange) asMCPRequest(visit *mcpVisit) (*http.Request, error) {
+func (x *exchange) checkMCPOrigin() *fault.Error {
 	if origin := string(x.header(fasthttp.HeaderOrigin)); origin != "" && !x.edge.allowsOrigin(origin) {
 		if parsed, err := url.Parse(origin); err != nil || parsed.Host != string(x.ctx.Host()) {
-			return nil, fault.New(fault.PermissionDenied, "the origin %.100q is not listed in --cors-origin", origin)
+			return fault.New(fault.PermissionDenied, "the origin %.100q is not listed in --cors-origin", origin)
 		}
 	}
-	body, failure := x.body()
-	if failure != nil {
-		return nil, failure
+	return nil
+}
+
+// checkRPCRepeats looks at each message and its params. A tool checks its own arguments.
+func checkRPCRepeats(messages rawjson.Value) *fault.Error {
+	batch := []rawjson.Value{messages}
+	if messages.Kind() == '[' {
+		batch = slices.Collect(rawjson.Elements(messages))
 	}
-	// The SDK's own limit on nesting is far looser.
-	if _, problem := rawjson.Parse(body, rawjson.Lenient); problem != nil {
-		return nil, fault.Invalid("body", "%v", problem)
+	for _, message := range batch {
+		if message.Kind() != '{' {
+			return wrongType("message", "an object", message)
+		}
+		if failure := cmp.Or(checkRepeats(message), checkRepeats(rawjson.Member(message, "params"))); failure != nil {
+			return failure
+		}
 	}
+	return nil
+}
+
+// writeRPCError answers a body that holds no request, and so no id to answer under.
+func (x *exchange) writeRPCError(code int64, message string) error {
+	type rpcError struct {
+		Code    int64  `json:"code"`
+		Message string `json:"message"`
+	}
+	return x.writeJSON(fasthttp.StatusBadRequest, struct {
+		Version string   `json:"jsonrpc"`
+		ID      *string  `json:"id"`
+		Error   rpcError `json:"error"`
+	}{Version: "2.0", Error: rpcError{code, message}})
+}
+
+func (x *exchange) asMCPRequest(body rawjson.Value, visit *mcpVisit) (*http.Request, error) {
 	ctx := context.WithValue(context.Background(), visitKey{}, visit)
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "/mcp", bytes.NewReader(bytes.Clone(body)))
 	if err != nil {

@@ -45,10 +45,18 @@ func (e *Edge) acceptPush(x *exchange) error {
 		return err
 	}
 	if !utf8.Valid(raw) {
-		return fault.Invalid("body", "is not valid UTF-8")
+		return notUTF8("body")
+	}
+	// The data is a provider's, and so may have half a surrogate pair, as its answers may.
+	object, failure := x.object(rawjson.Lenient)
+	if failure != nil {
+		return failure
+	}
+	if failure := checkRepeats(object); failure != nil {
+		return failure
 	}
 	var body pushBody
-	if err := x.decodeWith(rawjson.Lenient, &body); err != nil {
+	if err := decodeObject(object, &body); err != nil {
 		return err
 	}
 	if err := cmp.Or(checkName("event", body.Event, true), checkName("userId", body.UserID, true), checkName("action", body.Action, false)); err != nil {

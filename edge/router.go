@@ -2,6 +2,7 @@ package edge
 
 import (
 	"bytes"
+	"cmp"
 	"net/url"
 	"slices"
 	"strconv"
@@ -87,6 +88,7 @@ func (e *Edge) match(x *exchange) error {
 		case !r.matches(segments):
 		case r.method == string(method) || r.method == fasthttp.MethodGet && x.ctx.IsHead() && !r.streams:
 			x.route = r
+			x.unreadable = cmp.Or(x.unreadable, x.checkURL(segments))
 			return nil
 		default:
 			allowed = append(allowed, r.method)

@@ -67,6 +67,9 @@ func (e *Edge) addTools(server *mcp.Server) {
 
 func browsingTool[Query, View any](answer func(browser, Query) (View, error)) tool {
 	return func(x *exchange, arguments rawjson.Value) (rawjson.Value, bool, error) {
+		if _, problem := rawjson.Parse(arguments, rawjson.Strict); problem != nil { // as for the body of a search
+			return nil, true, fault.Invalid(problem.Path, "%s", problem.Reason)
+		}
 		var query Query
 		b, err := x.edge.browse(&x.caller)
 		if err = cmp.Or(err, decodeObject(arguments, &query)); err != nil {
@@ -83,7 +86,7 @@ func runTool(x *exchange, arguments rawjson.Value) (rawjson.Value, bool, error) 
 		return nil, true, result.Failure
 	}
 	if run := result.Execution; !run.State.Open() {
-		return runAnswer(run), !run.Run.OK, nil
+		return rawjson.MendUTF8(runAnswer(run)), !run.Run.OK, nil
 	}
 	waiting := struct {
 		actionStatus

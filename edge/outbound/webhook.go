@@ -19,6 +19,7 @@ import (
 
 	"caprun/internal/fault"
 	"caprun/internal/netguard"
+	"caprun/internal/rawjson"
 	"caprun/storage"
 )
 
@@ -44,6 +45,7 @@ func guardedClient(config *tls.Config, guard netguard.Guard) *http.Client {
 func (c *Client) Deliver(to *storage.Endpoint, message storage.Message, now time.Time) (status int, err error) {
 	ctx, cancel := context.WithTimeout(c.ctx, deliveryTimeout)
 	defer cancel()
+	message.Body = rawjson.MendUTF8(message.Body) // an earlier release may have queued it
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, to.URL, bytes.NewReader(message.Body))
 	if err != nil {
 		return 0, err

@@ -22,7 +22,7 @@ var (
 	Strict = Rules{jsontext.AllowDuplicateNames(false)}
 	// AllowRepeats is for input that only the provider reads.
 	AllowRepeats = Rules{jsontext.AllowDuplicateNames(true)}
-	// Lenient also takes half a surrogate pair, which providers produce when they shorten a string.
+	// Lenient also takes broken Unicode, which providers produce when they shorten a string. It is never for callers.
 	Lenient = Rules{verbatim}
 )
 

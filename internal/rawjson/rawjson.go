@@ -5,7 +5,9 @@
 package rawjson
 
 import (
+	"bytes"
 	"time"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -20,8 +22,20 @@ var verbatim = json.JoinOptions(
 	json.Deterministic(true),
 )
 
-// Marshal encodes one of caprun's own structs.
-func Marshal(value any) (Value, error) { return json.Marshal(value, verbatim) }
+// Marshal encodes one of caprun's own structs. The result is valid UTF-8 whatever the embedded Values hold, so that
+// one bad record cannot make a whole list unreadable.
+func Marshal(value any) (Value, error) {
+	text, err := json.Marshal(value, verbatim)
+	return MendUTF8(text), err
+}
+
+// MendUTF8 puts U+FFFD in place of bytes that are not UTF-8. A value without any is returned as it is.
+func MendUTF8(value Value) Value {
+	if utf8.Valid(value) {
+		return value
+	}
+	return bytes.ToValidUTF8(value, []byte("\uFFFD"))
+}
 
 // MustMarshal is Marshal for structs whose encoding can fail only through a bug.
 func MustMarshal(value any) Value {
