@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
@@ -85,7 +86,7 @@ func (c *courier) pump() {
 		return err
 	}, func(err error) {
 		c.reading = false
-		next := c.sendAll(endpoint, front)
+		next := c.sendAll(cmp.Or(c.webhooks.find(c.identity), endpoint), front) // it may have been disabled or enabled since
 		if c.expect(front.First); err != nil {
 			c.logFailure(err)
 			c.earliest, next = new(time.Time), query.Now.Add(rewritePause)
@@ -103,11 +104,11 @@ func (c *courier) pump() {
 func (c *courier) sendAll(endpoint *storage.Endpoint, front storage.Outbox) (next time.Time) {
 	now := c.Clock.Now()
 	for _, delivery := range front.Due {
-		wait := c.health.Permit(now, deliveryBackoff)
+		wait, disabled := c.health.Permit(now, deliveryBackoff), !endpoint.DisabledAt.IsZero()
 		switch {
-		case wait == 0:
+		case wait == 0 && !disabled:
 			c.deliver(endpoint, delivery)
-		case now.Sub(delivery.CreatedAt) >= deliveryLifetime:
+		case disabled || now.Sub(delivery.CreatedAt) >= deliveryLifetime:
 			c.sending = append(c.sending, delivery.ID)
 			c.settle(endpoint, delivery, storage.Failed, now)
 		default:
@@ -134,13 +135,19 @@ func (c *courier) deliver(endpoint *storage.Endpoint, delivery storage.Delivery)
 		}
 		if err != nil {
 			attempt.Error, state = c.explain(err), storage.Failed
-			if now.Sub(delivery.CreatedAt) < deliveryLifetime {
+			if attempt.Status != http.StatusGone && now.Sub(delivery.CreatedAt) < deliveryLifetime {
 				state, now = storage.Pending, now.Add(retryDelay(delivery.AttemptCount, attempt.Error))
 			}
 		}
 		c.Metrics.Deliveries.WithLabelValues(string(state)).Inc()
 		delivery.Attempts = append(delivery.Attempts[max(0, len(delivery.Attempts)+1-maxLoggedAttempts):], attempt)
-		c.settle(endpoint, delivery, state, now)
+		if attempt.Status != http.StatusGone {
+			c.settle(endpoint, delivery, state, now)
+			return
+		}
+		// By the Standard Webhooks scheme, this is how a receiver asks for no more.
+		c.Log.Warn("a webhook endpoint answered 410 and is disabled", "endpoint", endpoint.ID, "owner", endpoint.Owner)
+		c.settle(endpoint, delivery, state, now, storage.SetEndpointDisabled(endpoint, now))
 	})
 }
 
@@ -149,22 +156,22 @@ func retryDelay(attempts int, failure *fault.Error) time.Duration {
 	return max(deliveryBackoff.Delay(attempts), min(asked, deliveryBackoff.Max))
 }
 
-func (c *courier) settle(endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time) {
+func (c *courier) settle(endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time, also ...storage.Op) {
 	wasDue := delivery.DueAt
 	delivery.State, delivery.DueAt = state, at
-	c.save(endpoint, delivery, wasDue)
+	c.save(delivery, append(also, storage.SaveDelivery(endpoint, delivery, wasDue)))
 }
 
 // save tries until the store takes it, or the delivery would be due again at once. If the courier stops first, it is
 // sent again, which "at least once" allows.
-func (c *courier) save(endpoint *storage.Endpoint, delivery storage.Delivery, wasDue time.Time) {
+func (c *courier) save(delivery storage.Delivery, ops []storage.Op) {
 	c.write(func(err error) {
 		if c.logFailure(err); err == nil {
 			c.sending = slices.DeleteFunc(c.sending, func(id string) bool { return id == delivery.ID })
 			c.expect(delivery.DueAt)
 			c.pump()
 		} else if !c.Draining() {
-			c.later(rewritePause, func() { c.save(endpoint, delivery, wasDue) })
+			c.later(rewritePause, func() { c.save(delivery, ops) })
 		}
-	}, storage.SaveDelivery(endpoint, delivery, wasDue))
+	}, ops...)
 }

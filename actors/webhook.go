@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"caprun/internal/ids"
 	"caprun/storage"
@@ -103,14 +104,15 @@ func (r *Runtime) DeleteWebhooks(endpoints ...*storage.Endpoint) error {
 	return nil
 }
 
-// Replay sends a delivery's message again, as a new delivery.
+// Replay sends a delivery's message again, as a new delivery. That also enables an endpoint that was disabled.
 func (r *Runtime) Replay(endpoint *storage.Endpoint, deliveryID string) (storage.Delivery, error) {
 	original, err := r.Store.Delivery(endpoint.ID, deliveryID)
 	if err != nil {
 		return storage.Delivery{}, err
 	}
 	replay := storage.NewDelivery(original.Message, r.Clock.Now())
-	if err = r.Store.Commit(storage.SaveDelivery(endpoint, replay, replay.DueAt)); err == nil {
+	err = r.Store.Commit(storage.SetEndpointDisabled(endpoint, time.Time{}), storage.SaveDelivery(endpoint, replay, replay.DueAt))
+	if err == nil {
 		r.directory.tell(endpoint.ID, deliveryDue{replay.DueAt})
 	}
 	return replay, err

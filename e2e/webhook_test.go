@@ -140,6 +140,34 @@ func TestDeliveryIsRetriedForDays(t *testing.T) {
 	require.Equal(t, w.provider.received("hook")[0].body, w.provider.last("hook").body)
 }
 
+func TestGoneEndpointIsDisabledUntilAReplay(t *testing.T) {
+	w := start(t, live, fakeClock, allowLoopback)
+	hook := w.addWebhook("hook", `["provider.event"]`)
+	ann, acme := w.installedAnn(), w.signIn("acme")
+	logged := func(state string, count int) func() bool {
+		return func() bool { return hook.log("?state="+state).number("data.#") == count }
+	}
+	w.provider.on("hook", replying(500, ""))
+	acme.pushNumber(ann.id, 1)
+	w.eventually("one waits for its retry", func() bool { return hook.log("").number("data.0.attempts") == 1 })
+	w.provider.on("hook", replying(410, ""))
+	acme.pushNumber(ann.id, 2)
+	w.eventually("the next fails at once", logged("failed", 1))
+	require.Equal(t, 410, hook.log("?state=failed").number("data.0.latest_attempts.0.status"))
+
+	w.restart()
+	require.NotEmpty(t, w.platform.get(hook.path).text("disabled_at"))
+	acme.pushNumber(ann.id, 3)
+	w.advanceUntil("the rest fail unsent", time.Second, logged("failed", 3))
+	require.Equal(t, 2, w.provider.count("hook"))
+
+	w.provider.on("hook", replying(204, ""))
+	w.platform.post(hook.path+"/deliveries/"+hook.log("").text("data.0.id")+"/replay", "").expect(202)
+	acme.pushNumber(ann.id, 4)
+	w.eventually("it gets messages again", logged("succeeded", 2))
+	require.False(t, w.platform.get(hook.path).json("disabled_at").Exists())
+}
+
 func TestLoopbackEndpointIsRefusedByDefault(t *testing.T) {
 	w := start(t, live, oneNode)
 	byAddress := w.addWebhook("hook", `["*"]`)

@@ -32,16 +32,20 @@ func (e *Edge) webhookRoutes(base string, access access) []*route {
 }
 
 type webhookView struct {
-	ID        string    `json:"id"`
-	URL       string    `json:"url"`
-	Events    []string  `json:"events"`
-	CreatedAt timestamp `json:"created_at"`
-	Secret    string    `json:"secret,omitzero"`
-	Warning   string    `json:"warning,omitzero"`
+	ID         string    `json:"id"`
+	URL        string    `json:"url"`
+	Events     []string  `json:"events"`
+	CreatedAt  timestamp `json:"created_at"`
+	DisabledAt timestamp `json:"disabled_at,omitzero"`
+	Secret     string    `json:"secret,omitzero"`
+	Warning    string    `json:"warning,omitzero"`
 }
 
 func viewWebhook(endpoint *storage.Endpoint) webhookView {
-	return webhookView{ID: endpoint.ID, URL: endpoint.URL, Events: endpoint.Events, CreatedAt: timestamp(endpoint.CreatedAt)}
+	return webhookView{
+		ID: endpoint.ID, URL: endpoint.URL, Events: endpoint.Events,
+		CreatedAt: timestamp(endpoint.CreatedAt), DisabledAt: timestamp(endpoint.DisabledAt),
+	}
 }
 
 func (x *exchange) webhookOwner() (owner string, events []string, err error) {

@@ -28,6 +28,8 @@ type Endpoint struct {
 	Events    []string  `json:"events"`
 	Secret    string    `json:"secret"`
 	CreatedAt time.Time `json:"created_at"`
+	// DisabledAt is when it answered 410 Gone. While that is set, its deliveries fail without being sent.
+	DisabledAt time.Time `json:"disabled_at,omitzero"`
 }
 
 // AppOwner keeps an app's endpoints apart from those of a platform, whatever the app is called.
@@ -48,6 +50,20 @@ func CreateEndpoint(endpoint *Endpoint) Op {
 		endpoints.put(tx, endpoint, endpoint.Owner, endpoint.ID)
 		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
 		return err
+	}
+}
+
+// SetEndpointDisabled disables one as of a time, or with the zero time enables it. One that was deleted stays so.
+func SetEndpointDisabled(endpoint *Endpoint, at time.Time) Op {
+	return func(tx *tx) error {
+		stored, err := endpoints.get(tx.view, endpoint.Owner, endpoint.ID)
+		if stored == nil || stored.DisabledAt.IsZero() == at.IsZero() {
+			return err
+		}
+		stored.DisabledAt = at
+		endpoints.put(tx, stored, endpoint.Owner, endpoint.ID)
+		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
+		return nil
 	}
 }
 

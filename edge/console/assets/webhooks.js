@@ -26,8 +26,10 @@ function endpointCard(endpoint, signal) {
     filters.state = state;
     pages.restart();
   };
+  const labels = endpoint.events.map((event) => (event === "*" ? "all events" : event));
+  if (endpoint.disabled_at) labels.unshift("disabled by a 410; a replay enables it");
   return card(endpoint.url, filter("Any state", ["pending", "succeeded", "failed"], narrow),
-    el(".tools", endpoint.events.map((event) => tag(event === "*" ? "all events" : event))), pages.node);
+    el(".tools", labels.map((label) => tag(label))), pages.node);
 }
 
 export const webhooks = {
