@@ -86,13 +86,14 @@ func (r *Runtime) Execute(request *Request) Result {
 
 func (r *Runtime) permit(f *flight) (refusal *fault.Error) {
 	var price, maxPay money.Micros
+	name := f.Target.Ref
 	if f.Run != nil {
-		price, maxPay = listedPrice(f.Target), f.Run.MaxPay
+		name, price, maxPay = f.Target.UID, listedPrice(f.Target), f.Run.MaxPay
 		if platform, err := r.Platform(f.PlatformID); err == nil {
 			f.absorbFailures = platform.Policy.AbsorbFailures
 		}
 	}
-	if f.assistant, refusal = r.permitWithContext(f.Access, f.Target, price, maxPay); f.Target.Shared {
+	if f.assistant, refusal = r.permitWithContext(f.Access, f.Target, name, price, maxPay); f.Target.Shared {
 		f.assistant = storage.AssistantContext{} // the answer is the same for everyone
 	}
 	return refusal

@@ -41,11 +41,14 @@ type Access struct{ PlatformID, UserID, AssistantID string }
 
 // Permit is the one test of whether a capability may be used, at a price, through any door.
 func (r *Runtime) Permit(access Access, target *manifest.Target, price, maxPay money.Micros) *fault.Error {
-	_, refusal := r.permitWithContext(access, target, price, maxPay)
+	_, refusal := r.permitWithContext(access, target, target.Ref, price, maxPay)
 	return refusal
 }
 
-func (r *Runtime) permitWithContext(access Access, target *manifest.Target, price, maxPay money.Micros) (assistant storage.AssistantContext, refusal *fault.Error) {
+// permitWithContext refuses a capability by the name that the caller used, since the key may not know its other one.
+func (r *Runtime) permitWithContext(
+	access Access, target *manifest.Target, name string, price, maxPay money.Micros,
+) (assistant storage.AssistantContext, refusal *fault.Error) {
 	platform, err := r.Platform(access.PlatformID)
 	switch {
 	case err != nil:
@@ -54,7 +57,7 @@ func (r *Runtime) permitWithContext(access Access, target *manifest.Target, pric
 		return assistant, ErrSwitchedOff
 	case access.AssistantID != "":
 		assistant.ID = access.AssistantID
-		if assistant.Config, refusal = r.grant(access, target.Ref, func(ref string) bool { return ref == target.Ref }); refusal != nil {
+		if assistant.Config, refusal = r.grant(access, name, func(ref string) bool { return ref == target.Ref }); refusal != nil {
 			return assistant, refusal
 		}
 	}

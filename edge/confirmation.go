@@ -7,6 +7,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"caprun/actors"
+	"caprun/internal/fault"
 	"caprun/internal/money"
 	"caprun/internal/rawjson"
 	"caprun/storage"
@@ -63,7 +64,7 @@ func (x *exchange) confirmation() (*storage.Execution, error) {
 		return nil, storage.NotFound("confirmation", x.path("{id}"))
 	}
 	if err == nil && !x.mayTrace(action) {
-		return nil, x.edge.Reach(x.caller.access(), action.App, action.Capability)
+		return nil, fault.New(fault.PermissionDenied, "this confirmation is for something that this key's assistant may not use")
 	}
 	return action, err
 }

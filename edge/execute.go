@@ -49,7 +49,7 @@ func (x *exchange) target() (*manifest.Target, error) {
 	if target := service.Target(string(x.pathBytes("{name}"))); target != nil {
 		return target, nil
 	}
-	names := views(service.Capabilities, func(c *manifest.Capability) string { return c.Name })
+	names := views(x.usable(service), func(target **manifest.Target) string { return (*target).Name })
 	return nil, fault.New(fault.NotFound, "%s has no capability %.200q%s", service.ID, x.path("{name}"), suggest.Nearest(x.path("{name}"), names))
 }
 
