@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"net/http"
 	"slices"
 	"strconv"
 	"time"
@@ -96,21 +97,36 @@ func (o *owner) report(target *manifest.Target, failure *fault.Error, started, e
 
 // next gives the wait before the attempt that follows a failed one.
 func (a *attempts) next() (wait time.Duration, again bool) {
-	service, made := a.Target.Service, len(a.made)
-	if !a.wantsNewToken() {
-		return service.Backoff.Next(made, a.Failure)
+	if a.wantsNewToken() { // even if the app allows no retries, or they are used up
+		return 0, true
 	}
-	// An app that allows no retries still gets its token refreshed.
-	return 0, made <= max(1, service.Backoff.Retries)
+	return a.Target.Service.Backoff.Next(len(a.made), a.Failure)
 }
 
-// wantsNewToken reports whether a refresh may cure the last failure. If the one before was the same, it did not.
+// wantsNewToken reports whether a refresh may cure the last failure. If the provider's answer before it was the same,
+// a refresh did not.
 func (a *attempts) wantsNewToken() bool {
-	expired := func(back int) bool {
-		at := len(a.made) - back
-		return at >= 0 && a.made[at].Error != nil && a.made[at].Error.Code == fault.AuthExpired
+	last := len(a.made) - 1
+	if a.Target.Service.OAuth == nil || a.UserID == "" || last < 0 || !refusedToken(a.made[last]) {
+		return false
 	}
-	return a.Target.Service.OAuth != nil && a.UserID != "" && expired(1) && !expired(2)
+	for _, earlier := range slices.Backward(a.made[:last]) {
+		if reachedProvider(earlier) {
+			return !refusedToken(earlier)
+		}
+	}
+	return true
+}
+
+func refusedToken(made storage.Attempt) bool {
+	return made.Error != nil && made.Error.Code == fault.AuthExpired
+}
+
+func reachedProvider(made storage.Attempt) bool { return made.Status != 0 || made.Unanswered }
+
+// mayHaveActed is false for an attempt that was never sent, and for one that was turned away for its token.
+func mayHaveActed(made storage.Attempt) bool {
+	return reachedProvider(made) && made.Status != http.StatusUnauthorized
 }
 
 // copyTo puts the attempts on a trace, and ends its execute phase if the provider answered.

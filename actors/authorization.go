@@ -1,6 +1,9 @@
 package actors
 
 import (
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -63,7 +66,11 @@ func (c *cell) acknowledge(request *call) func(error) {
 }
 
 // Callback is what an authorization server sends the user back with: a code, or else its reason for giving none.
-type Callback struct{ State, Code, Refusal string }
+type Callback struct {
+	State, Code, Refusal string
+	// Issuers holds each iss parameter, in which a server names itself.
+	Issuers []string
+}
 
 // CompleteAuthorization uses up the state, whatever else happens, and stores the tokens that the code is good for.
 func (r *Runtime) CompleteAuthorization(callback Callback) (install storage.Install, err error) {
@@ -75,14 +82,19 @@ func (r *Runtime) CompleteAuthorization(callback Callback) (install storage.Inst
 	switch {
 	case service == nil || service.OAuth == nil:
 		return install, storage.NotFound("app with OAuth named", flow.App)
+	case service.OAuth.Issuer != "" && !slices.Equal(callback.Issuers, []string{service.OAuth.Issuer}):
+		// RFC 9207: another server's code must not reach this app's token server, and its error is not to be believed.
+		r.Log.Warn("an OAuth callback has the wrong iss", "app", flow.App, "iss", fmt.Sprintf("%.200q", strings.Join(callback.Issuers, " ")))
+		return install, fault.Invalid("iss", "must be given once, and be exactly the oauth.issuer of %s; start the authorization again", flow.App)
 	case callback.Refusal != "":
 		return install, fault.New(fault.PermissionDenied, "%s was not authorized: %.100q", flow.App, callback.Refusal)
 	case callback.Code == "":
 		return install, fault.Invalid("code", "is required")
 	}
-	tokens, err := r.Providers.ExchangeCode(service, callback.Code, flow.Verifier, flow.RedirectURL)
-	if err != nil {
-		return install, err
+	outcome := r.Providers.ExchangeCode(service, callback.Code, flow.Verifier, flow.RedirectURL)
+	r.reportOutage(service, flow.UserID, outcome)
+	if outcome.Failure != nil {
+		return install, outcome.Failure
 	}
-	return r.PutInstall(flow.UserID, InstallChange{App: flow.App, Credentials: new(tokens.credentials(r.Clock.Now()))})
+	return r.PutInstall(flow.UserID, InstallChange{App: flow.App, Credentials: new(credentialsOf(outcome.Tokens, r.Clock.Now()))})
 }

@@ -18,8 +18,10 @@ type install struct {
 	storage.Install
 	// distrusted is an access token that the provider has called expired.
 	distrusted string
-	// refreshing holds those who wait for the one refresh under way.
-	refreshing []func(*fault.Error)
+	// refresh is the one under way, if any.
+	refresh *refresh
+	// outage is nil unless the last refresh met one.
+	outage *tokenOutage
 }
 
 // InstallChange sets some of an install's fields, and makes the install if there is none. Nil leaves a field as it is.
@@ -95,7 +97,8 @@ func (u *user) putInstall(c *call, change InstallChange) {
 				return
 			}
 			if change.Credentials != nil { // they may be another account's
-				u.installs.Get(change.App).distrusted = ""
+				i := u.installs.Get(change.App)
+				i.distrusted, i.outage = "", nil
 				u.switchAccount(change.App)
 			}
 			c.answer(record)

@@ -2,18 +2,23 @@ package actors
 
 import (
 	"context"
+	"errors"
 	"io"
 	"time"
 
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/money"
+	"caprun/internal/oauth"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
 
 // MaxCallsPerApp is how many connections there may be to one app.
 const MaxCallsPerApp = 2048
+
+// ErrStreamFinished is a realtime provider's word that its stream is over, and must not be opened again.
+var ErrStreamFinished = errors.New("the provider has finished the stream")
 
 // Providers is how actors reach the outside. Each call is bounded in time, and none retries.
 type Providers interface {
@@ -24,10 +29,9 @@ type Providers interface {
 	OpenStream(ctx context.Context, call *ProviderCall) (io.ReadCloser, error)
 	// Deliver sends a webhook, signed for the given time. The status is zero if no answer came.
 	Deliver(to *storage.Endpoint, message storage.Message, now time.Time) (status int, err error)
-	// RefreshToken fails with REAUTH_REQUIRED when the token server refuses, and retryably when it is down.
-	RefreshToken(service *manifest.Service, refreshToken string) (Tokens, error)
-	// ExchangeCode ends an authorization-code flow, and fails as RefreshToken does.
-	ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) (Tokens, error)
+	RefreshToken(service *manifest.Service, refreshToken string) TokenOutcome
+	// ExchangeCode ends an authorization-code flow.
+	ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) TokenOutcome
 }
 
 // ProviderCall is one request to a provider.
@@ -60,9 +64,11 @@ type Outcome struct {
 	TTL *time.Duration
 }
 
-// Tokens are what a token server grants.
-type Tokens struct {
-	AccessToken, RefreshToken string
-	// Lifetime is zero if the server named none.
-	Lifetime time.Duration
+// TokenOutcome is what came of a request to a token server.
+type TokenOutcome struct {
+	Verdict oauth.Verdict
+	// Tokens may hold a new refresh token even beside a Failure.
+	oauth.Tokens
+	// Failure is REAUTH_REQUIRED if the grant was refused, and otherwise an outage.
+	Failure *fault.Error
 }

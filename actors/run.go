@@ -116,8 +116,7 @@ func (a *action) mayRepeat(wait time.Duration) bool {
 	if a.record.Run.Price > 0 && wait > max(longestWaitWithHold, a.Target.Service.Backoff.Max) {
 		return false
 	}
-	sent := slices.ContainsFunc(a.made, func(made storage.Attempt) bool { return made.Status != 0 || made.Unanswered })
-	return !sent || a.Target.Idempotent && a.cost() == 0
+	return a.cost() == 0 && (a.Target.Idempotent || !slices.ContainsFunc(a.made, mayHaveActed))
 }
 
 // conclude fills in the run of a record that has just ended.
@@ -166,6 +165,16 @@ func (u *user) bindPrice(f *flight, then func(money.Micros, *fault.Error)) {
 		then(f.Target.Price.Most(), nil)
 		return
 	}
+	u.quote(f, func(price money.Micros, failure *fault.Error) {
+		if failure != nil && failure.Code == fault.AuthExpired && f.Target.Service.OAuth != nil {
+			u.quote(f, then) // with a new token
+		} else {
+			then(price, failure)
+		}
+	})
+}
+
+func (u *user) quote(f *flight, then func(money.Micros, *fault.Error)) {
 	call := &ProviderCall{Target: f.Target, RequestID: f.ID, Input: f.Input}
 	var price money.Micros
 	ask := func(failure *fault.Error) {
@@ -183,6 +192,9 @@ func (u *user) bindPrice(f *flight, then func(money.Micros, *fault.Error)) {
 			}
 			return nil
 		}, func(err error) {
+			if fault.Is(err, fault.AuthExpired) {
+				u.distrustToken(call)
+			}
 			if err != nil {
 				then(0, u.explain(err))
 			} else {

@@ -1,15 +1,23 @@
 package actors
 
 import (
+	"context"
+	"log/slog"
+	"math"
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/oauth"
 	"caprun/storage"
 )
 
 const (
 	// refreshMargin is how long before its expiry a token is replaced.
 	refreshMargin = time.Minute
+	// longestOwnPause bounds how long a token server's recovery can go unnoticed, unless it has asked for more.
+	longestOwnPause   = 30 * time.Second
+	longestAskedPause = time.Hour
 )
 
 // useFreshToken signs the call, if that needs no waiting.
@@ -28,7 +36,8 @@ func (i *install) sign(call *ProviderCall) {
 }
 
 func (i *install) needsRefresh(now time.Time) bool {
-	return i.expired(now) || i.Credentials.RefreshToken != "" && reached(i.Credentials.RefreshAt, now)
+	early := i.Credentials.RefreshToken != "" && reached(i.Credentials.RefreshAt, now)
+	return i.expired(now) || early && (i.refresh == nil || !i.refresh.slow)
 }
 
 func (i *install) expired(now time.Time) bool {
@@ -54,7 +63,7 @@ func (u *user) obtainToken(call *ProviderCall, then func(*fault.Error)) {
 		then(failure)
 		return
 	}
-	i.refreshing = append(i.refreshing, func(failure *fault.Error) {
+	resume := func(failure *fault.Error) {
 		current := u.installs.Get(service.ID)
 		if unusable := current.usable(service); unusable != nil {
 			then(unusable)
@@ -64,13 +73,61 @@ func (u *user) obtainToken(call *ProviderCall, then func(*fault.Error)) {
 			current.sign(call)
 			then(nil)
 		}
-	})
-	if len(i.refreshing) == 1 {
-		u.refresh(service, i)
+	}
+	if i.refresh != nil {
+		i.refresh.waiting = append(i.refresh.waiting, resume)
+	} else if failure := i.outage.pending(service, u.Clock.Now()); failure != nil {
+		resume(failure)
+	} else {
+		u.refresh(service, i, resume)
 	}
 }
 
-func (t Tokens) credentials(now time.Time) storage.Credentials {
+// tokenOutage is a run of refreshes that failed though the grant was not refused. It spaces out the next ones.
+type tokenOutage struct {
+	failures int
+	last     *fault.Error
+	until    time.Time
+	// revision is that of the app's OAuth settings. New ones may be the cure, so they are tried at once.
+	revision string
+}
+
+// extend counts one more failure, and returns the pause that follows it.
+func (o *tokenOutage) extend(service *manifest.Service, failure *fault.Error, now time.Time) time.Duration {
+	o.failures++
+	asked, _ := failure.Delay()
+	policy := service.Backoff
+	policy.Max = min(policy.Max, longestOwnPause)
+	pause := max(policy.Delay(o.failures), min(asked, longestAskedPause), time.Millisecond)
+	o.last, o.until, o.revision = failure, now.Add(pause), service.OAuthRevision
+	return pause
+}
+
+// pending gives the last failure, with the wait that is left, or nil if the token server may be asked.
+func (o *tokenOutage) pending(service *manifest.Service, now time.Time) *fault.Error {
+	if o == nil || o.revision != service.OAuthRevision || !now.Before(o.until) {
+		return nil
+	}
+	failure := *o.last
+	failure.Retryable, failure.RetryAfter = true, new(math.Ceil(o.until.Sub(now).Seconds()*1000)/1000)
+	return &failure
+}
+
+// reportOutage tells the operator, who alone can mend a wrong client secret or a firewall's rule.
+func (r *Runtime) reportOutage(service *manifest.Service, userID string, outcome TokenOutcome) {
+	if outcome.Verdict == oauth.Granted || outcome.Verdict == oauth.GrantRefused {
+		return
+	}
+	level := slog.LevelWarn
+	if outcome.Verdict == oauth.ClientRefused {
+		level = slog.LevelError
+	}
+	r.Log.Log(context.Background(), level, "a token request failed",
+		"app", service.ID, "user", userID, "cause", outcome.Verdict, "error", outcome.Failure)
+	r.Metrics.TokenOutages.WithLabelValues(service.ID, string(outcome.Verdict)).Inc()
+}
+
+func credentialsOf(t oauth.Tokens, now time.Time) storage.Credentials {
 	credentials := storage.Credentials{AccessToken: t.AccessToken, RefreshToken: t.RefreshToken}
 	if t.Lifetime > 0 {
 		credentials.ExpiresAt = now.Add(t.Lifetime)

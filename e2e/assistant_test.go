@@ -188,6 +188,22 @@ func TestAssistantIsHeldToItsEntriesAtEveryDoor(t *testing.T) {
 	owner.execute("acme/weather", `{}`).expect(200)
 }
 
+func TestRefusalsNameNothingThatTheKeyMayNotSee(t *testing.T) {
+	w := start(t, strings.Replace(office, "uid: draw", "uid: cap_1", 1))
+	owner := w.newUser("ann")
+	ann := w.newAssistant("employee_personal").actingFor(owner)
+	waiting := "/v1/confirmations/" + owner.execute("acme/task", `{"input":{}}`).expect(202).text("confirmation.id")
+	for _, a := range []*answer{
+		ann.get(waiting).expect(403), ann.post(waiting+"/approve", "").expect(403), ann.post(waiting+"/deny", "").expect(403),
+		ann.run("cap_1").expectError(403, "PERMISSION_DENIED", "cap_1"),
+		ann.post("/mcp", toolCall("capability_run", `{"capability":"cap_1"}`)).expect(200),
+		ann.execute("acme/wether", "").expect(404), ann.subscribe(streamPath("acme/alers")).expect(404),
+	} {
+		require.NotRegexp(t, "task|draw|weather|alerts", string(a.body))
+	}
+	owner.execute("acme/wether", "").expectError(404, "NOT_FOUND", `did you mean "weather"`)
+}
+
 func TestLoweredPlanStopsEntriesAndDeletesNothing(t *testing.T) {
 	w := start(t, office)
 	w.setPlan("seed")
@@ -229,6 +245,8 @@ func TestAssistantCannotActBeyondItself(t *testing.T) {
 	asBea.get(ada.path).expect(403)
 	require.Equal(t, `["acme"]`, asAda.get("/v1/installs").json("data.#.app_id").Raw)
 	asAda.put("/v1/installs/acme", `{"credentials":{"access_token":"mine"}}`).expectError(403, "PERMISSION_DENIED")
+	asAda.put("/v1/installs/acme", `{"timezone":"Asia/Tokyo"}`).expectError(403, "PERMISSION_DENIED")
+	asAda.post("/v1/installs/acme/authorize", "").expectError(403, "PERMISSION_DENIED")
 	asAda.delete("/v1/installs/acme").expectError(403, "PERMISSION_DENIED")
 	for range 60 {
 		asAda.post("/api/assistants", `{}`).expect(403)

@@ -155,14 +155,14 @@ func TestTokenServerDownOrRefusing(t *testing.T) {
 		w.provider.on("token", outage)
 		require.True(t, ann.execute("acme/weather", "").expectError(503, "UPSTREAM_UNAVAILABLE", "token server").json("error.retryable").Bool())
 	}
-	require.Equal(t, 12, w.provider.count("token"))
+	asked := w.provider.count("token")
 
 	w.provider.on("token", replying(400, `{"error":"invalid_grant"}`))
 	require.False(t, ann.execute("acme/task", confirmedMilk).expectError(401, "REAUTH_REQUIRED").json("error.retryable").Bool())
 	w.restart()
 	ann.execute("acme/weather", "").expectError(401, "REAUTH_REQUIRED", "/v1/installs/acme/authorize")
 	require.Equal(t, "reauth_required", ann.get("/v1/installs").text("data.0.status"))
-	require.Equal(t, 13, w.provider.count("token"))
+	require.Equal(t, asked+1, w.provider.count("token"))
 	require.Zero(t, w.provider.count("weather")+w.provider.count("task"))
 
 	ann.install(farOff).execute("acme/weather", "").expect(200)
@@ -274,7 +274,7 @@ func TestInstallOutlivesAWrongClientSecret(t *testing.T) {
 	w := start(t, strings.Replace(oauthAcme, "client-secret", "typo", 1))
 	ann := w.newUser("ann").install(longAgo)
 	w.provider.on("token", replying(401, `{"error":"invalid_client"}`))
-	ann.execute("acme/weather", "").expectError(401, "REAUTH_REQUIRED")
+	ann.execute("acme/weather", "").expectError(503, "UPSTREAM_UNAVAILABLE", "invalid_client", "oauth.clientSecret")
 	w.provider.on("token", granting)
 	w.apply(oauthAcme).expect(200)
 	ann.execute("acme/weather", "").expect(200)

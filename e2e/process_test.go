@@ -152,12 +152,21 @@ func TestServesTLS(t *testing.T) {
 	key, err := x509.MarshalPKCS8PrivateKey(certified.TLS.Certificates[0].PrivateKey)
 	require.NoError(t, err)
 	t.Parallel()
-	running, err := process.Start(nil, append([]string{binary}, serveArguments(t.TempDir(),
+	running, err := process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + adminToken}, append([]string{binary}, serveArguments(t.TempDir(),
 		"--tls-cert", writePEM(t, "CERTIFICATE", certified.Certificate().Raw), "--tls-key", writePEM(t, "PRIVATE KEY", key))...)...)
 	require.NoError(t, err)
 	defer running.Kill()
 	require.Regexp(t, "^https://", running.URL)
-	send(t, certified.Client(), client{w: &world{t: t, url: running.URL}}.request("GET", "/readyz", "")).expect(200)
+	w := &world{t: t, url: running.URL}
+	post := func(key, path, body string) *answer {
+		return send(t, certified.Client(), client{w, key}.request("POST", path, body))
+	}
+	send(t, certified.Client(), client{w: w}.request("GET", "/readyz", "")).expect(200)
+
+	post(adminToken, "/v1/admin/apply", strings.ReplaceAll(oauthAcme, "$PROVIDER", certified.URL)).expect(200)
+	platform := post(adminToken, "/v1/admin/platforms", `{"name":"Test"}`).expect(201).text("id")
+	ann := post(adminToken, "/v1/platforms/"+platform+"/end-users", `{"external_id":"ann"}`).expect(201).text("api_key.raw_key")
+	require.Contains(t, post(ann, "/v1/installs/acme/authorize", "").expect(200).text("url"), "redirect_uri=https%3A%2F%2F127.0.0.1")
 }
 
 func TestMetricsAndProfiles(t *testing.T) {

@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -76,8 +77,14 @@ func (r *installRequest) check() *fault.Error {
 	return nil
 }
 
-// An install serves all of an app's capabilities, and so more than an assistant may have been given.
-var errNotAssistants = fault.New(fault.PermissionDenied, "an assistant's key cannot replace or remove its user's credentials")
+// changeableService is the app whose install a request would change. An install serves all of the app's capabilities
+// and all of the user's keys, and so more than an assistant has been given.
+func (x *exchange) changeableService() (*manifest.Service, error) {
+	if x.caller.assistantID != "" {
+		return nil, fault.New(fault.PermissionDenied, "an assistant's key cannot change, authorize or remove its user's installs")
+	}
+	return x.service()
+}
 
 // installs are those of the apps that the caller may know of.
 func (x *exchange) installs() ([]storage.Install, error) {
@@ -93,7 +100,7 @@ func (x *exchange) reachableService() (*manifest.Service, error) {
 }
 
 func (e *Edge) putInstall(x *exchange) error {
-	service, err := x.reachableService()
+	service, err := x.changeableService()
 	if err != nil {
 		return err
 	}
@@ -106,9 +113,6 @@ func (e *Edge) putInstall(x *exchange) error {
 	}
 	change := actors.InstallChange{App: service.ID, Locale: body.Locale, Timezone: body.Timezone}
 	if given := body.Credentials; given != nil {
-		if x.caller.assistantID != "" {
-			return errNotAssistants
-		}
 		change.Credentials = &storage.Credentials{AccessToken: given.AccessToken, RefreshToken: given.RefreshToken, ExpiresAt: time.Time(given.ExpiresAt)}
 	}
 	install, err := e.PutInstall(x.caller.userID, change)
@@ -139,11 +143,8 @@ func (e *Edge) getInstall(x *exchange) error {
 }
 
 func (e *Edge) deleteInstall(x *exchange) error {
-	if _, err := x.reachableService(); err != nil {
+	if _, err := x.changeableService(); err != nil {
 		return err
-	}
-	if x.caller.assistantID != "" {
-		return errNotAssistants
 	}
 	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
 }
@@ -154,25 +155,28 @@ type authorizationView struct {
 }
 
 func (e *Edge) beginAuthorization(x *exchange) error {
-	service, err := x.reachableService()
-	if err != nil {
+	service, err := x.changeableService()
+	public, hostErr := x.publicURL()
+	if err = cmp.Or(err, hostErr); err != nil {
 		return err
 	}
-	url, expires, err := e.Authorize(x.caller.userID, service, x.publicURL()+callbackPath)
+	url, expires, err := e.Authorize(x.caller.userID, service, public+callbackPath)
 	if err != nil {
 		return err
 	}
 	return x.writeOK(authorizationView{url, timestamp(expires)})
 }
 
-func (x *exchange) publicURL() string {
-	switch configured := x.edge.config.PublicURL; {
-	case configured != "":
-		return strings.TrimRight(configured, "/")
-	case x.ctx.IsTLS():
-		return "https://" + string(x.ctx.Host())
+func (x *exchange) publicURL() (string, error) {
+	switch config, host := &x.edge.config, string(x.ctx.Host()); {
+	case config.PublicURL != "":
+		return strings.TrimRight(config.PublicURL, "/"), nil
+	case host == "" || !httpguts.ValidHostHeader(host):
+		return "", fault.Invalid("Host", "must name this server, since it has no --public-url")
+	case config.TLS != nil: // fasthttp cannot tell, as it sees only a wrapper of the connection
+		return "https://" + host, nil
 	default:
-		return "http://" + string(x.ctx.Host())
+		return "http://" + host, nil
 	}
 }
 
@@ -183,7 +187,11 @@ type authorizedView struct {
 }
 
 func (e *Edge) completeAuthorization(x *exchange) error {
-	install, err := e.CompleteAuthorization(actors.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")})
+	callback := actors.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")}
+	for _, issuer := range x.ctx.QueryArgs().PeekMulti("iss") {
+		callback.Issuers = append(callback.Issuers, string(issuer))
+	}
+	install, err := e.CompleteAuthorization(callback)
 	if err != nil {
 		return err
 	}

@@ -146,7 +146,7 @@ func describeInstalls(d *openapi.Document) {
 	d.Add("POST /v1/installs/{app}/authorize", "beginAuthorization", "Get the URL at which the user authorizes an app").Gives(200, authorizationView{})
 	d.Add("GET "+callbackPath, "completeAuthorization", "End an OAuth flow").Note("The provider sends the user's browser here.").
 		With(openapi.Query("state", openapi.Text(), ""), openapi.Query("code", openapi.Text(), ""), openapi.Query("error", openapi.Text(), "")).
-		Gives(200, authorizedView{})
+		With(openapi.Query("iss", openapi.Text(), "Must equal the app's oauth.issuer, if it has one.")).Gives(200, authorizedView{})
 }
 
 func describeTenants(d *openapi.Document) {

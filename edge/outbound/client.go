@@ -24,7 +24,7 @@ type Client struct {
 	tenants *http.Client
 
 	endpoints sync.Map // app id → *endpoint
-	// basicAuth holds the token URLs that want the client's secret in a header.
+	// basicAuth says, by token URL and client id, whether the client's secret goes in a header.
 	basicAuth sync.Map
 
 	mu    sync.Mutex

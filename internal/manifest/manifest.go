@@ -59,6 +59,8 @@ type OAuth struct {
 	ClientID     string   `json:"clientId"`
 	ClientSecret string   `json:"clientSecret,omitzero"`
 	Scopes       []string `json:"scopes,omitzero"`
+	// Issuer is what the authorization server must call itself in a callback's iss (RFC 9207).
+	Issuer string `json:"issuer,omitzero"`
 }
 
 // Retry overrides parts of the default backoff.

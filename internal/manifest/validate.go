@@ -113,6 +113,7 @@ func (c *checker) app(path string, app App) {
 	if oauth := app.OAuth; oauth != nil {
 		c.url(path+".oauth.authorizeUrl", oauth.AuthorizeURL, false)
 		c.url(path+".oauth.tokenUrl", oauth.TokenURL, true)
+		c.url(path+".oauth.issuer", oauth.Issuer, false)
 		if oauth.ClientID == "" {
 			c.Add(path+".oauth.clientId", "is required")
 		}

@@ -21,6 +21,7 @@ type Metrics struct {
 	AttemptSeconds *prometheus.HistogramVec
 	Polls          *prometheus.CounterVec
 	TokenRefreshes *prometheus.CounterVec
+	TokenOutages   *prometheus.CounterVec
 	Deliveries     *prometheus.CounterVec
 	Subscribers    prometheus.Gauge
 	StreamsEnded   *prometheus.CounterVec
@@ -55,6 +56,7 @@ func New() *Metrics {
 		AttemptSeconds: latencies("caprun_provider_attempt_seconds", "Duration of calls to providers.", "app"),
 		Polls:          counters("caprun_polls_total", "Background polls started.", "app"),
 		TokenRefreshes: counters("caprun_token_refreshes_total", "OAuth refreshes, by error code or ok.", "app", "outcome"),
+		TokenOutages:   counters("caprun_token_server_failures_total", "Token requests that met an outage.", "app", "cause"),
 		Deliveries:     counters("caprun_webhook_attempts_total", "Outbound webhook attempts, by the state that they left.", "state"),
 		Subscribers:    gauge("caprun_subscribers", "Open event streams."),
 		StreamsEnded:   counters("caprun_streams_ended_total", "Event streams that have ended.", "reason"),
