@@ -34,6 +34,8 @@ type relay struct {
 	body            io.Reader
 	opened          bool
 	events, flushed int
+	// retry is the reconnection time that the provider has named on this connection, if any.
+	retry *time.Duration
 }
 
 // run calls opened exactly once, and returns why the connection ended.
@@ -64,7 +66,8 @@ func (r *relay) copy() error {
 	var said *fault.Error
 	for {
 		event, err := reader.Next()
-		if r.call.LastEventID = reader.LastID; err == nil {
+		r.call.LastEventID, r.retry = reader.LastID, reader.Retry
+		if err == nil {
 			said = errorIn(event, target.Ref)
 		}
 		switch {

@@ -1,7 +1,9 @@
 package actors
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"caprun/actors/fanout"
@@ -10,7 +12,13 @@ import (
 	"caprun/internal/manifest"
 )
 
-const maxReconnectDelay = 30 * time.Second
+const (
+	maxReconnectDelay = 30 * time.Second
+	// maxStreamRetry bounds a provider's retry field.
+	maxStreamRetry = time.Hour
+)
+
+var streamFinished = fanout.Reason{Name: "finished", Message: "the provider has no more events; do not reconnect"}
 
 // upstream keeps one connection to a realtime provider going, for all of a stream's subscribers.
 type upstream struct {
@@ -23,6 +31,8 @@ type upstream struct {
 	// timer waits for a reconnection, or for the connection to go silent.
 	timer  *timer
 	lastID string
+	// retry is the last reconnection time that the provider has named, on any connection.
+	retry *time.Duration
 
 	everOpened bool
 	// failures counts connections since the last that brought an event, and refreshed says that the token was
@@ -94,9 +104,13 @@ func (p *upstream) open() {
 	o.async(func() error { return r.run(ctx, o.Providers, opened) }, func(err error) {
 		cancel(nil)
 		p.timer.stop()
-		p.relay, p.lastID = nil, r.call.LastEventID
+		p.relay, p.lastID, p.retry = nil, r.call.LastEventID, cmp.Or(r.retry, p.retry)
 		if r.events > 0 {
 			p.failures, p.refreshed = 0, false
+		}
+		if errors.Is(err, ErrStreamFinished) {
+			o.report(r.call.Target, nil, started, o.Clock.Now())
+			p.end(streamFinished)
 		}
 		if !p.ended {
 			failure := o.explain(err)
@@ -128,7 +142,7 @@ func (p *upstream) watchSilence() {
 
 // failed keeps the subscribers on through anything that may pass.
 func (p *upstream) failed(failure *fault.Error) {
-	o, service := p.owner, p.call.Target.Service
+	o := p.owner
 	o.Log.Debug("a provider's stream ended", "capability", p.call.Target.Ref, "error", failure)
 	switch {
 	case p.wantsNewToken(failure):
@@ -140,12 +154,23 @@ func (p *upstream) failed(failure *fault.Error) {
 	default:
 		p.failures++
 		p.waiters.releaseAll(p.accept)
-		wait, asked := failure.Delay()
-		if !asked || wait == 0 {
-			wait = min(service.Backoff.Delay(p.failures), maxReconnectDelay)
-		}
-		p.reconnectIn(wait)
+		p.reconnectIn(p.delayAfter(failure))
 	}
+}
+
+// delayAfter lets the provider's retry field replace the first backoff. If failures go on, it is only the least.
+func (p *upstream) delayAfter(failure *fault.Error) time.Duration {
+	if asked, _ := failure.Delay(); asked > 0 {
+		return asked
+	}
+	wait := min(p.call.Target.Service.Backoff.Delay(p.failures), maxReconnectDelay)
+	switch {
+	case p.retry == nil || failure == errRestarted:
+		return wait
+	case p.failures == 1:
+		return min(*p.retry, maxStreamRetry)
+	}
+	return max(wait, min(*p.retry, maxStreamRetry))
 }
 
 func (p *upstream) wantsNewToken(failure *fault.Error) bool {
@@ -167,10 +192,12 @@ func (p *upstream) reconnectIn(wait time.Duration) {
 	})
 }
 
+var errRestarted = fault.New(fault.Overloaded, "the stream's settings changed")
+
 // restart replaces the connection, if there is one, with one under the present manifest and credentials.
 func (p *upstream) restart() {
 	if p.relay != nil {
-		p.relay.cancel(fault.New(fault.Overloaded, "the stream's settings changed"))
+		p.relay.cancel(errRestarted)
 	}
 }
 

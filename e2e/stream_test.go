@@ -183,6 +183,41 @@ func TestSilentProviderIsReplaced(t *testing.T) {
 	require.Equal(t, "provider_reconnected", s.nextJSON("gap", "reason"), "this time there was no id to resume from")
 }
 
+func TestProvidersRetryFieldSetsTheReconnectionTime(t *testing.T) {
+	w := start(t, live, fakeClock)
+	ann, feed := w.newUser("ann"), w.provider.stream("ticker")
+	s := ann.open(ticker)
+	feed.send("retry: 20000\n\n")
+	for connection := 1; connection <= 2; connection++ { // it holds for later connections too
+		feed.send("id: 1\ndata: a\n\n")
+		s.next("")
+		feed.text <- hangUp
+		waited := w.advanceUntil("it reconnects", 250*time.Millisecond, w.provider.reaches("ticker", connection+1))
+		require.GreaterOrEqual(t, waited, 20*time.Second)
+	}
+	feed.send("retry: 0\ndata: a\n\n")
+	s.next("")
+	feed.text <- hangUp
+	w.eventually("it reconnects while the clock stands still", w.provider.reaches("ticker", 4))
+}
+
+func TestProviders204FinishesTheStream(t *testing.T) {
+	w := start(t, live)
+	ann, feed := w.newUser("ann"), w.provider.stream("alerts")
+	s := ann.open(alerts)
+	feed.send("id: 1\ndata: last\n\n")
+	w.provider.on("alerts", replying(204, ""))
+	feed.text <- hangUp
+	require.Equal(t, "last", s.next("").Data)
+	s.expectClose("finished")
+	settle()
+	require.Equal(t, 2, w.provider.count("alerts"))
+
+	w.provider.on("ticker", replying(204, ""))
+	ann.open(ticker).expectClose("finished")
+	require.Zero(t, ann.get("/v1/executions?state=failed").number("data.#"))
+}
+
 func TestStreamOutlivesTheTimeouts(t *testing.T) {
 	w := start(t, "tiers: {hasty: {timeout: 0.2}}"+strings.Replace(live, "tier: pro", "tier: hasty", 1), with(func(o *server.Options) { o.ReadTimeout = time.Second }))
 	feed := w.provider.stream("ticker")

@@ -53,6 +53,9 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 	if err != nil {
 		return nil, transportFault(call.Target.Ref, trip{}, err)
 	}
+	if response.StatusCode == http.StatusNoContent {
+		return nil, actors.ErrStreamFinished
+	}
 	encoding, err := codec.Named([]byte(response.Header.Get("Content-Encoding")))
 	mediaType, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
 	if err == nil && response.StatusCode == http.StatusOK && mediaType == "text/event-stream" {

@@ -5,6 +5,8 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strconv"
+	"time"
 )
 
 const (
@@ -29,6 +31,8 @@ type Reader struct {
 	maxBytes int
 	// LastID is the id in force at the last complete block.
 	LastID string
+	// Retry is how long the stream has asked its client to wait before reconnecting, and nil if it has not.
+	Retry *time.Duration
 
 	buffer, unread []byte
 	err            error
@@ -84,6 +88,11 @@ func (r *Reader) readField(line []byte) {
 	case "id":
 		if bytes.IndexByte(value, 0) < 0 {
 			r.id = append(r.id[:0], value...)
+		}
+	case "retry":
+		if len(value) > 0 && len(bytes.Trim(value, "0123456789")) == 0 {
+			millis, _ := strconv.ParseUint(string(value), 10, 32) // too large a figure gives the largest
+			r.Retry = new(time.Duration(millis) * time.Millisecond)
 		}
 	}
 }

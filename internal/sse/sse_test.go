@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -45,6 +47,21 @@ func TestReaderSplitAtEveryByte(t *testing.T) {
 		for at := range len(stream) {
 			require.Equal(t, want, readAll(io.MultiReader(strings.NewReader(stream[:at]), strings.NewReader(stream[at:])), 20), "%q at %d", stream, at)
 		}
+	}
+}
+
+func TestRetryTakesOnlyDigits(t *testing.T) {
+	for stream, want := range map[string]*time.Duration{
+		"retry: 2500\n":                                    new(2500 * time.Millisecond),
+		"retry:0\n\n":                                      new(time.Duration(0)),
+		"retry: 7\nretry: 1.5\nretry: -1\n":                new(7 * time.Millisecond),
+		"retry: 99999999999999999999999\n":                 new(math.MaxUint32 * time.Millisecond),
+		"retry\nretry: 5s\nretry:  5\nretry: +5\nretry: 5": nil,
+	} {
+		reader := NewReader(strings.NewReader(stream), 100, "")
+		_, err := reader.Next()
+		require.ErrorIs(t, err, io.EOF)
+		require.Equal(t, want, reader.Retry, "%q", stream)
 	}
 }
 
