@@ -226,11 +226,13 @@ func (a *action) advance(next *storage.Execution, then func(error)) {
 			return ViewBudget(next.UserID, &settled.Budget)
 		})
 	}
+	lease := a.takeLease()
 	a.writing.take("")
 	u.unfinished.Add(1)
 	u.writeWith(n, func(err error) {
 		defer u.unfinished.Add(-1)
 		defer a.writing.giveBack("")
+		a.waiters.adopt(lease)
 		if err == nil {
 			if next.Run.Cost > 0 {
 				u.observeCost(a.Target, next.Run.Cost)

@@ -63,6 +63,7 @@ func (o *owner) callProvider(a *attempts, idle *call, then func()) {
 			outcome, ended = Outcome{Failure: o.explain(err), Unanswered: true}, o.Clock.Now()
 		}
 		a.note(outcome, started, ended)
+		defer func() { a.takeLease().Release() }() // unless then has passed it on
 		o.report(a.Target, outcome.Failure, started, ended)
 		if rejection != nil {
 			a.Failure, a.rejected = rejection, true

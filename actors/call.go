@@ -48,6 +48,7 @@ func (c *call) fail(failure *fault.Error) {
 	}
 	if f, isFlight := c.request.(*flight); isFlight {
 		f.leavePlace()
+		f.Lease.Release()
 	}
 	c.answer(failure)
 }

@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"time"
 
 	"caprun/internal/fault"
@@ -24,7 +25,7 @@ func (r *Runtime) Decide(d Decision) *Result {
 	e := d.Execution
 	// What was allowed when it was asked for may no longer be.
 	if target := r.Manifest().Target(e.App + "/" + e.Capability); d.Approve && e.State == storage.AwaitingConfirmation && target != nil {
-		if refusal := r.Permit(accessOf(e), target, e.Run.Price, 0); refusal != nil {
+		if refusal := cmp.Or(r.Permit(accessOf(e), target, e.Run.Price, 0), r.awaitRoom(e.UserID, e.App)); refusal != nil {
 			return &Result{Failure: refusal}
 		}
 	}

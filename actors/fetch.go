@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/internal/manifest"
 )
 
 // fetch is one read from a provider, shared by the callers that wait for it. It retries only while one of them
@@ -24,6 +25,7 @@ type fetch struct {
 func (o *owner) newFetch(f *flight) *fetch {
 	return &fetch{owner: o, attempts: attempts{ProviderCall: ProviderCall{
 		Target: f.Target, RequestID: f.ID, Input: f.Input, Locale: f.Locale, Timezone: f.Timezone, Assistant: f.assistant,
+		Transient: f.Target.Mode == manifest.History && f.Run == nil,
 	}}}
 }
 
@@ -76,7 +78,7 @@ func (x *fetch) attempted() {
 	case again && x.wantsNewToken():
 		x.watchAll()
 		x.run()
-	case again && !x.snapshot.canServeStale():
+	case again && !x.snapshot.canServeStale() && x.Failure.Code != fault.Overloaded:
 		x.sleep(wait)
 	default:
 		x.giveUp()
@@ -84,6 +86,7 @@ func (x *fetch) attempted() {
 }
 
 func (x *fetch) deliver() {
+	x.waiters.adopt(x.takeLease())
 	if x.snapshot != nil {
 		x.owner.keep(x)
 		return

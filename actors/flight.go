@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/storage"
@@ -151,6 +152,14 @@ func (o *owner) fail(f *flight, failure *fault.Error) {
 
 // waiters are the callers of one fetch or action.
 type waiters []*flight
+
+// adopt gives an answer's lease to the first caller, whose connection will hold the answer.
+func (w waiters) adopt(lease *buffer.Lease) {
+	if len(w) > 0 && w[0].Subscription == nil {
+		lease, w[0].Lease = w[0].Lease, lease
+	}
+	lease.Release()
+}
 
 // watch calls expired when the flight's caller has waited long enough, unless it is answered first.
 func (w *waiters) watch(c *cell, f *flight, expired func(*flight)) {

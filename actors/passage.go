@@ -101,6 +101,7 @@ func (p *peers) serveFlight(node, identity string, there *passage) (back passage
 		})
 	}
 	if err == nil {
+		f.Lease.Release() // the node that has the client counts the answer
 		back.progress, back.result = f.progressAt(r.Clock.Now()), f.Result
 	}
 	return back, err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/limit"
 	"caprun/internal/manifest"
@@ -51,6 +52,8 @@ type Result struct {
 	Usage   limit.Usage
 	Failure *fault.Error
 	Body    rawjson.Value
+	// Lease is set if a large Body has just come from the provider. The caller releases it.
+	Lease *buffer.Lease
 	// Execution is nil for an answer from the cache, which is only counted.
 	Execution *storage.Execution
 	// Replayed says that the execution was begun by an earlier request.
@@ -81,7 +84,23 @@ func (r *Runtime) Execute(request *Request) Result {
 	} else {
 		f.Refusal = cmp.Or(denial, f.Refusal)
 	}
+	if f.Refusal == nil && (f.Target.Mode == manifest.Action || f.Target.Mode == manifest.Call) {
+		f.Refusal = r.awaitRoom(f.UserID, f.Target.Service.ID)
+	}
 	return r.fly(f)
+}
+
+// ErrNoRoom refuses work whose bodies the memory budget cannot take.
+var ErrNoRoom = fault.New(fault.Overloaded, "too many large requests and answers are in memory; read answers promptly, and try again").
+	WithRetryAfter(time.Second)
+
+// awaitRoom is asked before an action or run is stored, since after that it must be seen through.
+func (r *Runtime) awaitRoom(userID, appID string) *fault.Error {
+	if r.Buffers.AwaitRoom(buffer.Owner{User: userID, App: appID}, buffer.BriefWait) {
+		return nil
+	}
+	r.Metrics.Shed.Inc()
+	return ErrNoRoom
 }
 
 func (r *Runtime) permit(f *flight) (refusal *fault.Error) {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/money"
@@ -45,6 +46,8 @@ type ProviderCall struct {
 	Assistant                      storage.AssistantContext
 	// IdempotencyKey and ConfirmationID are for actions.
 	IdempotencyKey, ConfirmationID string
+	// Transient says that only the caller gets the answer, so its memory may be reused once that is sent.
+	Transient bool
 	// Query and LastEventID are for streams.
 	Query, LastEventID string
 }
@@ -60,6 +63,8 @@ type Outcome struct {
 	Cost *money.Micros
 	// Body is the whole answer, and Payload its data, result or items.
 	Body, Payload rawjson.Value
+	// Lease counts a large Body against the memory budget.
+	Lease *buffer.Lease
 	// TTL is nil unless the provider limited how long a state answer may be kept.
 	TTL *time.Duration
 }
@@ -71,4 +76,11 @@ type TokenOutcome struct {
 	oauth.Tokens
 	// Failure is REAUTH_REQUIRED if the grant was refused, and otherwise an outage.
 	Failure *fault.Error
+}
+
+// takeLease makes the caller the one who must release it.
+func (o *Outcome) takeLease() *buffer.Lease {
+	lease := o.Lease
+	o.Lease = nil
+	return lease
 }

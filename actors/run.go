@@ -45,9 +45,9 @@ func (r *Runtime) Run(request *Request) Result {
 	record.Run = storage.Run{UID: request.Target.UID, Shelf: request.Run.Shelf}
 	concludeFree(&record, result.Body)
 	if err := r.Store.Commit(storage.SaveFreeRun(&record)); err != nil {
-		return Result{Usage: result.Usage, Failure: r.explain(err)}
+		return Result{Usage: result.Usage, Failure: r.explain(err), Lease: result.Lease}
 	}
-	return Result{Usage: result.Usage, Execution: &record, Body: record.Action.Response}
+	return Result{Usage: result.Usage, Execution: &record, Body: record.Action.Response, Lease: result.Lease}
 }
 
 // concludeFree fills in a run that has ended on a capability runtime, or before anything was sent.

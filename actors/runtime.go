@@ -17,6 +17,7 @@ import (
 
 	"github.com/jonboulle/clockwork"
 
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/metrics"
@@ -36,7 +37,9 @@ type Config struct {
 	MaxInFlight int
 	// CacheBytes bounds all snapshots together. One actor may have a sixteenth of it.
 	CacheBytes int64
-	Retention  storage.Retention
+	// Buffers bounds the bodies that are on their way in or out.
+	Buffers   *buffer.Budget
+	Retention storage.Retention
 	// Cluster is nil for a server on its own.
 	Cluster Cluster
 	// OnFailure is told why the server cannot go on.
@@ -90,6 +93,7 @@ func Start(config Config) (*Runtime, error) {
 	r.Metrics.Observe("caprun_store_rows_scanned", "Rows that scans of the store have visited.", r.Store.RowsScanned)
 	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)
 	r.Metrics.Observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.cachedBytes.Load)
+	r.Metrics.Observe("caprun_buffered_bytes", "Memory counted against --max-buffered-bytes.", r.Buffers.Used)
 	r.Metrics.Observe("caprun_store_memory_bytes", "Memory in the store's cache and write buffers.", r.Store.MemoryBytes)
 
 	ctx, cancel := context.WithCancel(context.Background())

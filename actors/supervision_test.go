@@ -10,6 +10,7 @@ import (
 	"github.com/jonboulle/clockwork"
 	"github.com/stretchr/testify/require"
 
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/ledger"
 	"caprun/internal/manifest"
@@ -40,7 +41,8 @@ func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runt
 	require.NoError(t, err)
 	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt", CapabilitiesEnabled: true}),
 		storage.EnrolEndUser(&storage.EndUser{ID: "usr", PlatformID: "plt"}, &storage.APIKey{ID: "key", PlatformID: "plt"})))
-	r, err := Start(Config{Store: store, Providers: provider, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20})
+	r, err := Start(Config{Store: store, Providers: provider, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20,
+		Buffers: buffer.NewBudget(1 << 20)})
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		r.Drain()

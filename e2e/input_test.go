@@ -69,7 +69,7 @@ func TestBodyLimit(t *testing.T) {
 	chunked := ann.request("POST", capabilityPath("acme/weather")+"/execute", padded(3<<20))
 	chunked.ContentLength = -1
 	send(t, httpClient, chunked).expectError(413, "PAYLOAD_TOO_LARGE", "1048576 bytes")
-	ann.execute("acme/weather", lisbon, "X-Padding", strings.Repeat("x", 9000)).expectError(413, "PAYLOAD_TOO_LARGE", "headers")
+	ann.execute("acme/weather", lisbon, "X-Padding", strings.Repeat("x", 33<<10)).expectError(413, "PAYLOAD_TOO_LARGE", "headers")
 
 	w.apply(acme + "#" + strings.Repeat("x", 2<<20)).expect(200)
 	ann.post("/v1/admin/apply", padded(2<<20)).expect(403)

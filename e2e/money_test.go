@@ -163,7 +163,7 @@ func TestFinalStates(t *testing.T) {
 				{replying(302, ""), `false,"released",302,0`, false},
 				{(*call).hang, `false,"failed",null,0`, false},
 				{writingRaw(""), `false,"failed",null,0`, false},
-				{replying(200, strings.Repeat("x", 2000)), `false,"failed",200,0`, false},
+				{replying(200, strings.Repeat("x", 2000)), `false,"billed",200,0.02`, chargeFailed},
 			} {
 				ann := w.buyer(fmt.Sprint(i), "1")
 				w.provider.on("metered", c.provider)
@@ -174,8 +174,8 @@ func TestFinalStates(t *testing.T) {
 				require.Equal(t, map[bool]string{true: a.json("cost_usd").Raw, false: "0"}[c.charged], ann.get("/v1/me/budget").json("used_usd").Raw)
 				require.Equal(t, i+1, w.provider.count("metered"), "nothing is sent twice")
 			}
-			require.Equal(t, "[0.913,0]", w.platform.get(w.platformPath("/wallet")).json("[balance,held]").Raw)
-			require.Equal(t, 3, w.admin.get("/v1/runs?final_state=failed").number("data.#"))
+			require.Equal(t, "[0.893,0]", w.platform.get(w.platformPath("/wallet")).json("[balance,held]").Raw)
+			require.Equal(t, 2, w.admin.get("/v1/runs?final_state=failed").number("data.#"))
 
 			w.provider.Close()
 			require.Equal(t, `["released",null]`, w.buyer("late", "1").run("metered", `"input":null`).json("[final_state,status]").Raw)

@@ -101,12 +101,18 @@ func (e *Edge) signedIn(claims appClaims) *manifest.Service {
 	return service
 }
 
-func (e *Edge) authenticateApp(x *exchange, token []byte) (caller, error) {
+// appOfToken gives nil for anything but an app's valid token.
+func (e *Edge) appOfToken(token []byte) *manifest.Service {
 	var claims appClaims
-	if e.Store.OpenToken(appTokenPrefix, token, &claims) && x.arrived.Unix() < claims.Expires {
-		if x.app = e.signedIn(claims); x.app != nil {
-			return caller{keyID: "app:" + x.app.ID}, nil
-		}
+	if e.Store.OpenToken(appTokenPrefix, token, &claims) && e.Clock.Now().Unix() < claims.Expires {
+		return e.signedIn(claims)
+	}
+	return nil
+}
+
+func (e *Edge) authenticateApp(x *exchange, token []byte) (caller, error) {
+	if x.app = e.appOfToken(token); x.app != nil {
+		return caller{keyID: "app:" + x.app.ID}, nil
 	}
 	return caller{}, fault.New(fault.Unauthenticated, "the app token is unknown or has expired; get one from POST /v1/providers/auth/token")
 }

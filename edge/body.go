@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"caprun/actors"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/rawjson"
@@ -27,8 +28,11 @@ func (x *exchange) body() ([]byte, *fault.Error) {
 		return body, nil
 	}
 	encoding, err := codec.Named(header.ContentEncoding())
-	if err == nil {
+	if err == nil && !x.reserveRequest(x.edge.maxBodyBytes(header)) {
+		return nil, actors.ErrNoRoom
+	} else if err == nil {
 		body, err = encoding.Decode(body, x.edge.maxBodyBytes(header))
+		x.reserveRequest(len(body))
 	}
 	switch {
 	case errors.Is(err, codec.ErrTooLarge):

@@ -119,5 +119,7 @@ func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
 		timeout = service.Limits.Timeout
 	}
 	decision.Wait = x.wait(timeout)
-	return e.Decide(decision), nil
+	result := e.Decide(decision)
+	x.keepResult(result, action.App)
+	return result, nil
 }

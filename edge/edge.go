@@ -23,11 +23,9 @@ import (
 )
 
 const (
-	maxHeaderBytes   = 8 << 10
+	maxHeaderBytes   = 32 << 10
 	maxManifestBytes = 32 << 20
 	writeTimeout     = 30 * time.Second
-	// idleTimeout is longer than that of common load balancers, so that they close first and never race a request.
-	idleTimeout = 120 * time.Second
 	// Buffers that grew past this are not kept for reuse.
 	maxPooledBodyBytes = 256 << 10
 )
@@ -43,6 +41,8 @@ type Config struct {
 	MaxBodyBytes int
 	// ReadTimeout bounds the time in which a request's headers and body must arrive.
 	ReadTimeout time.Duration
+	// IdleTimeout bounds the time between the requests of a connection.
+	IdleTimeout time.Duration
 	// TLS is nil for plain HTTP.
 	TLS         *tls.Config
 	CORSOrigins []string
@@ -56,6 +56,7 @@ type Edge struct {
 	adminHash apikey.Hash
 	keyring   keyring
 	sinks     sinks
+	uploads   sync.Map // *fasthttp.RequestHeader → *upload
 	routes    []*route
 	unrouted  *route
 	reads     stateCounters
@@ -80,12 +81,13 @@ func New(runtime *actors.Runtime, config Config) (*Edge, error) {
 	e.server = &fasthttp.Server{
 		Handler:                      func(ctx *fasthttp.RequestCtx) { e.serve(ctx, nil) },
 		ErrorHandler:                 e.serveUnreadable,
-		HeaderReceived:               e.bodyLimit,
+		HeaderReceived:               e.admitBody,
 		MaxRequestBodySize:           config.MaxBodyBytes,
 		ReadBufferSize:               maxHeaderBytes,
 		ReadTimeout:                  config.ReadTimeout,
 		WriteTimeout:                 writeTimeout,
-		IdleTimeout:                  idleTimeout,
+		IdleTimeout:                  config.IdleTimeout,
+		ReduceMemoryUsage:            true, // an idle connection holds no buffer, so those can be large
 		CloseOnShutdown:              true,
 		NoDefaultServerHeader:        true,
 		NoDefaultContentType:         true,
@@ -128,6 +130,9 @@ func (e *Edge) serve(ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
 
 func (e *Edge) dispatch(x *exchange) (err error) {
 	defer e.contain(&err)
+	if !x.claimUpload() {
+		x.unreadable = actors.ErrNoRoom
+	}
 	if x.allowOrigin() {
 		return nil
 	}
@@ -143,6 +148,11 @@ func (e *Edge) dispatch(x *exchange) (err error) {
 	if x.unreadable != nil && !x.route.limited {
 		return x.unreadable
 	}
+	if x.route.bulky {
+		if err := x.reserveAnswer(); err != nil {
+			return err
+		}
+	}
 	return x.route.handle(x)
 }
 
@@ -154,18 +164,11 @@ func (e *Edge) contain(err *error) {
 	}
 }
 
-// bodyLimit gives a manifest more room, but only from the operator: the declared length is allocated at once.
-func (e *Edge) bodyLimit(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
-	if header.ContentLength() >= 0 && header.ContentLength() <= e.config.MaxBodyBytes || !e.isManifestUpload(header) {
-		return fasthttp.RequestConfig{}
-	}
-	return fasthttp.RequestConfig{MaxRequestBodySize: maxManifestBytes}
-}
-
 func (e *Edge) isManifestUpload(header *fasthttp.RequestHeader) bool {
 	return string(requestPath(header)) == applyPath && apikey.HashOf(bearerToken(header)) == e.adminHash
 }
 
+// maxBodyBytes gives a manifest more room, but only from the operator.
 func (e *Edge) maxBodyBytes(header *fasthttp.RequestHeader) int {
 	if e.isManifestUpload(header) {
 		return max(maxManifestBytes, e.config.MaxBodyBytes)
@@ -183,14 +186,15 @@ func (e *Edge) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	case longHeaders:
 		failure = fault.New(fault.PayloadTooLarge, "the request's URL and headers are over the limit of %d bytes", maxHeaderBytes)
 	case network != nil && network.Timeout():
-		// This may be a spare connection in a client's pool, where an answer would be taken for the next request's.
+		// The client has stopped sending, and is not waiting for an answer.
+		x := exchange{edge: e, ctx: ctx, unreadable: failure}
+		x.claimUpload()
+		x.requestLease.Release()
 		_ = ctx.Conn().Close()
 		return
 	}
 	e.serve(ctx, failure)
-	if failure.Code == fault.PayloadTooLarge {
-		answerAndLinger(ctx)
-	}
+	ctx.Conn().(*connection).lingers.Store(true)
 }
 
 func bodyTooLarge(limitBytes int) *fault.Error {

@@ -11,6 +11,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"caprun/internal/apikey"
+	"caprun/internal/buffer"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
@@ -34,16 +35,23 @@ type exchange struct {
 	// app is set when the caller is one.
 	app *manifest.Service
 
+	// requestLease and answerLease count large bodies against the memory budget. counted is the part of the answer
+	// that other leases count, and leases how many are held until it is sent.
+	requestLease, answerLease *buffer.Lease
+	counted, leases           int
+
 	name, value [48]byte
 }
 
 func (x *exchange) begin(e *Edge, ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
 	x.edge, x.ctx, x.unreadable, x.route, x.caller, x.app = e, ctx, unreadable, e.unrouted, caller{}, nil
+	x.requestLease, x.answerLease, x.counted, x.leases = nil, nil, 0, 0
 	x.requestID, x.arrived = ids.Random("req_"), e.Clock.Now()
 	x.setHeader("X-Aiffinity-Request-Id", x.requestID)
 }
 
 func (x *exchange) end() {
+	x.settleMemory()
 	status, took := x.ctx.Response.StatusCode(), x.edge.Clock.Since(x.arrived)
 	x.route.count(status, took)
 	// The pattern stands for the URL, which may hold a token or an authorization code.

@@ -26,6 +26,7 @@ func (e *Edge) execute(x *exchange) error {
 	request := x.request(target)
 	request.Refusal = x.readRequest(&request)
 	result := e.Execute(&request)
+	x.keepResult(&result, target.Service.ID)
 	x.writeUsage(result.Usage)
 	return x.writeResult(&result)
 }

@@ -62,7 +62,7 @@ type feedPage struct {
 
 func (x *exchange) writeFeedPage(filter actors.FeedFilter) error {
 	paging, err := x.page()
-	if err != nil {
+	if err = cmp.Or(err, x.reserveAnswer()); err != nil {
 		return err
 	}
 	prefix, after := storage.EventPrefix(x.caller.userID), cmp.Or(x.query("after"), feedStart)

@@ -27,6 +27,8 @@ type route struct {
 	limited bool
 	// streams routes take a stream token.
 	streams bool
+	// bulky routes read stored bodies, and so need room before they start.
+	bulky bool
 
 	requests *prometheus.CounterVec
 	ok       func() prometheus.Counter
@@ -51,6 +53,11 @@ func (r *route) rateLimited() *route {
 
 func (r *route) streaming() *route {
 	r.streams = true
+	return r
+}
+
+func (r *route) readingBodies() *route {
+	r.bulky = true
 	return r
 }
 

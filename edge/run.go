@@ -47,7 +47,9 @@ func (x *exchange) run(body rawjson.Value) actors.Result {
 	request.Refusal = cmp.Or(request.Refusal, x.readContext(&request), readFields(body, runFields, "input", func(field string, value rawjson.Value) *fault.Error {
 		return x.readRunField(&request, field, value)
 	}))
-	return x.edge.Run(&request)
+	result := x.edge.Run(&request)
+	x.keepResult(&result, item.Target.Service.ID)
+	return result
 }
 
 func (x *exchange) unknownUID(uid string) *fault.Error {

@@ -94,7 +94,7 @@ func (h *handover) Close() error {
 
 func (s *sink) park(head []byte, expires time.Time) {
 	e := s.edge
-	s.conn.parked = true
+	s.conn.park()
 	s.conn.socket.Unblock()
 	s.subscriber.Assign(s)
 	if _, s.failure = s.conn.Write(head); s.failure == nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/valyala/bytebufferpool"
 
 	"caprun/actors"
+	"caprun/edge/outbound/http1"
 	"caprun/internal/fault"
 	"caprun/internal/httpcall"
 	"caprun/internal/manifest"
@@ -28,27 +29,11 @@ const (
 	healthCheckTimeout = 5 * time.Second
 )
 
-// origin is where one of an app's URLs leads.
-type origin struct {
-	pool *pool
-	host string
-}
-
-func (c *Client) origin(e *endpoint, rawURL string) origin {
-	known, ok := e.origins.Load(rawURL)
-	if !ok {
-		start, _ := manifest.SplitURL(rawURL)
-		parsed, _ := url.Parse(start) // the manifest checked it
-		known, _ = e.origins.LoadOrStore(rawURL, origin{c.pool(e.service.ID, parsed), parsed.Host})
-	}
-	return known.(origin)
-}
-
-func (c *Client) send(call *actors.ProviderCall, method, rawURL string, parts httpcall.Request, t trip) (reply, error) {
+func (c *Client) send(call *actors.ProviderCall, to origin, method string, parts httpcall.Request, out *http1.Request) (http1.Response, error) {
 	e := c.endpoint(call.Target.Service)
-	to, request := c.origin(e, rawURL), bytebufferpool.Get()
+	request := bytebufferpool.Get()
 	defer bytebufferpool.Put(request)
-	dst := e.appendHeaders(appendAll(request.B, method, " ", parts.URI, " HTTP/1.1\r\nHost: ", to.host, "\r\n"), call)
+	dst := e.appendHeaders(appendAll(request.B, method, " ", escapeURI(parts.URI), " HTTP/1.1\r\nHost: ", to.host, "\r\n"), call)
 	dst = appendHeader(dst, "Idempotency-Key", call.IdempotencyKey)
 	for _, header := range parts.Headers {
 		if !e.sets(header[0]) {
@@ -59,8 +44,8 @@ func (c *Client) send(call *actors.ProviderCall, method, rawURL string, parts ht
 		dst = append(strconv.AppendInt(append(dst, "Content-Length: "...), int64(len(parts.Body)), 10), "\r\n"...)
 	}
 	request.B = append(append(dst, "\r\n"...), parts.Body...)
-	t.request = request.B
-	return to.pool.roundTrip(t)
+	out.Bytes = request.B
+	return to.pool.Do(out)
 }
 
 // sets reports whether the app has a header of that name, which a caller's input must not stand beside.
@@ -80,37 +65,46 @@ func (c *Client) call(call *actors.ProviderCall) actors.Outcome {
 	if failure != nil { // the capability has changed since the input was checked
 		return actors.Outcome{Failure: failure}
 	}
-	t := trip{timeout: target.Service.Limits.Timeout, maxBytes: target.Service.Limits.MaxResponseBytes}
-	answer, err := c.send(call, target.Method, target.URL, parts, t)
-	outcome := actors.Outcome{Status: answer.status}
-	if err != nil && answer.status < http.StatusBadRequest {
-		outcome.Failure, outcome.Unanswered = transportFault(target.Ref, t, err), answer.sent
+	out := requestFor(call)
+	answer, err := c.send(call, c.origin(originKey{app: target.Service.ID, url: target.URL}), target.Method, parts, &out)
+	outcome := actors.Outcome{Status: answer.Status, Cost: reportedCost(answer.Cost), Lease: answer.Lease}
+	if err != nil && answer.Status < http.StatusMultipleChoices {
+		outcome.Failure = transportFault(target.Ref, out.Timeout, err)
+		// A server may send its 200 before it does the work, so one that breaks off counts only if it named its cost.
+		outcome.Unanswered = answer.Sent && outcome.Cost == nil && !isOursToRefuse(err)
 		return outcome
 	}
-	outcome.Body, outcome.Cost = asResult(answer), reportedCost(answer.cost)
+	outcome.Body = asResult(&answer)
 	outcome.Payload = outcome.Body
-	if answer.status/100 != 2 {
+	if answer.Status/100 != 2 {
 		outcome.Body = secretsOf(target.Service, call.AccessToken).redactJSON(outcome.Body)
-		outcome.Failure = providerFault(call, answer, nil)
+		outcome.Failure = providerFault(call, &answer, nil)
 	}
 	return outcome
 }
 
+// isOursToRefuse reports whether the provider did answer, with a body that caprun would not or could not take.
+func isOursToRefuse(err error) bool {
+	_, tooLarge := errors.AsType[http1.TooLargeError](err)
+	_, undecodable := errors.AsType[http1.EncodingError](err)
+	return tooLarge || undecodable
+}
+
 // asResult gives JSON as it is, other text as a string, and anything else in base64.
-func asResult(answer reply) rawjson.Value {
-	if len(answer.body) == 0 {
+func asResult(answer *http1.Response) rawjson.Value {
+	if len(answer.Body) == 0 {
 		return rawjson.Value("null")
 	}
-	if !utf8.Valid(answer.body) {
+	if !utf8.Valid(answer.Body) {
 		return rawjson.MustMarshal(struct {
 			ContentType string `json:"content_type"`
 			Base64      string `json:"base64"`
-		}{cmp.Or(answer.contentType, "application/octet-stream"), base64.StdEncoding.EncodeToString(answer.body)})
+		}{cmp.Or(answer.ContentType, "application/octet-stream"), base64.StdEncoding.EncodeToString(answer.Body)})
 	}
-	if value, problem := rawjson.Parse(answer.body, rawjson.Lenient); problem == nil {
+	if value, problem := rawjson.Parse(answer.Body, rawjson.Lenient); problem == nil {
 		return value
 	}
-	return rawjson.AppendString(nil, answer.body)
+	return rawjson.AppendString(nil, answer.Body)
 }
 
 // reportedCost gives nil for a figure that cannot be read, which counts as none.
@@ -134,15 +128,18 @@ func reportedCost(header string) *money.Micros {
 // Quote asks what an input will cost.
 func (c *Client) Quote(call *actors.ProviderCall) (money.Micros, error) {
 	quoteURL, who := call.Target.Price.QuoteURL, "the quote of "+call.Target.Ref
-	_, uri := manifest.SplitURL(quoteURL)
-	t := trip{repeatable: true, timeout: call.Target.Service.Limits.Timeout, maxBytes: maxQuoteBytes}
-	answer, err := c.send(call, http.MethodPost, quoteURL, httpcall.Request{URI: uri, ContentType: "application/json", Body: call.Input}, t)
-	if err != nil {
-		return 0, transportFault(who, t, err)
+	service, out := call.Target.Service, requestFor(call)
+	out.Repeatable, out.MaxBodyBytes = true, maxQuoteBytes
+	_, uri := manifest.SplitURL(withAppQuery(service, quoteURL))
+	parts := httpcall.Request{URI: uri, ContentType: "application/json", Body: call.Input}
+	answer, err := c.send(call, c.origin(originKey{service.ID, quoteURL, true}), http.MethodPost, parts, &out)
+	defer answer.Lease.Release()
+	if err != nil && answer.Status < http.StatusMultipleChoices {
+		return 0, transportFault(who, out.Timeout, err)
 	}
-	fields, _ := split(answer.body, "usd")
-	if answer.status/100 != 2 {
-		failure := *providerFault(call, answer, fields.failure)
+	fields, _ := split(answer.Body, "usd")
+	if answer.Status/100 != 2 {
+		failure := *providerFault(call, &answer, fields.failure)
 		failure.Message = "no price could be quoted: " + failure.Message
 		return 0, &failure
 	}
@@ -156,11 +153,30 @@ func (c *Client) Quote(call *actors.ProviderCall) (money.Micros, error) {
 	return price, nil
 }
 
+// withAppQuery adds the parameters that the app sends with every call, unless the URL has them.
+func withAppQuery(service *manifest.Service, rawURL string) string {
+	_, own, hasQuery := strings.Cut(rawURL, "?")
+	written, _ := url.ParseQuery(own) // what cannot be read is not repeated either
+	added := url.Values{}
+	for name, value := range service.Query {
+		if !written.Has(name) {
+			added.Set(name, value)
+		}
+	}
+	switch {
+	case len(added) == 0:
+		return rawURL
+	case hasQuery:
+		return rawURL + "&" + added.Encode()
+	}
+	return rawURL + "?" + added.Encode()
+}
+
 // CheckHealth reports whether the app's health check answers 2xx.
 func (c *Client) CheckHealth(ctx context.Context, service *manifest.Service) bool {
 	ctx, cancel := context.WithTimeout(ctx, healthCheckTimeout)
 	defer cancel()
-	request, err := appRequest(ctx, service, service.HealthCheckURL)
+	request, err := appRequest(ctx, service, withAppQuery(service, service.HealthCheckURL))
 	if err != nil {
 		return false
 	}

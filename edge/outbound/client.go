@@ -5,10 +5,11 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"log/slog"
 	"net/http"
 	"sync"
-	"time"
 
+	"caprun/internal/buffer"
 	"caprun/internal/manifest"
 	"caprun/internal/netguard"
 )
@@ -17,7 +18,9 @@ const userAgent = "caprun"
 
 // Client implements actors.Providers. It follows no redirect, uses no proxy, and leaves retries to its caller.
 type Client struct {
-	tls *tls.Config
+	tls    *tls.Config
+	budget *buffer.Budget
+	log    *slog.Logger
 	// web serves the calls that are too rare to need tuning.
 	web *http.Client
 	// tenants is for URLs that the operator did not choose.
@@ -27,28 +30,23 @@ type Client struct {
 	// basicAuth says, by token URL and client id, whether the client's secret goes in a header.
 	basicAuth sync.Map
 
-	mu    sync.Mutex
-	pools map[poolKey]*pool
+	mu      sync.RWMutex
+	origins map[originKey]origin
 
-	ctx     context.Context
-	cancel  context.CancelFunc
-	reaping sync.WaitGroup
+	ctx    context.Context
+	cancel context.CancelFunc
 }
 
-// Each app has pools of its own, so that a slow one holds up no other on the same host.
-type poolKey struct{ app, origin string }
-
 // New makes a client that trusts the given authorities, or the system's if there are none.
-func New(authorities *x509.CertPool, guard netguard.Guard) *Client {
+func New(authorities *x509.CertPool, guard netguard.Guard, budget *buffer.Budget, log *slog.Logger) *Client {
 	config := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256)}
-	c := &Client{tls: config, pools: map[poolKey]*pool{}, web: &http.Client{
+	c := &Client{tls: config, budget: budget, log: log, origins: map[originKey]origin{}, web: &http.Client{
 		// A kept connection may have been closed, and a single-use token cannot be sent twice to find out.
-		Transport:     &http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true},
+		Transport:     escapingTransport{&http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true}},
 		CheckRedirect: followNoRedirect,
 	}}
 	c.tenants = guardedClient(config.Clone(), guard)
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	c.reaping.Go(c.reap)
 	return c
 }
 
@@ -57,30 +55,7 @@ func followNoRedirect(*http.Request, []*http.Request) error { return http.ErrUse
 // Close cuts off every call under way.
 func (c *Client) Close() {
 	c.cancel()
-	c.reaping.Wait()
-	c.eachPool((*pool).close)
 	c.tenants.CloseIdleConnections()
-}
-
-func (c *Client) reap() {
-	ticker := time.NewTicker(maxIdle / 3)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-c.ctx.Done():
-			return
-		case now := <-ticker.C:
-			c.eachPool(func(p *pool) { p.closeIdleSince(now.Add(-maxIdle)) })
-		}
-	}
-}
-
-func (c *Client) eachPool(visit func(*pool)) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, p := range c.pools {
-		visit(p)
-	}
 }
 
 func (c *Client) endpoint(service *manifest.Service) *endpoint {

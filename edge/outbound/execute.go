@@ -7,11 +7,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/valyala/bytebufferpool"
 
 	"caprun/actors"
+	"caprun/edge/outbound/http1"
+	"caprun/internal/buffer"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
 )
@@ -19,19 +20,18 @@ import (
 // endpoint is what all requests to one app have in common, worked out once.
 type endpoint struct {
 	service *manifest.Service
-	pool    *pool
-	// host and basePath are those of the runtime URL.
-	host, basePath string
+	// origin and basePath are those of the runtime URL.
+	origin
+	basePath string
 	// headers are the app's own, as lines. Its Authorization is apart, since a user's token replaces it.
 	headers, authorization string
-	origins                sync.Map // URL → origin
 }
 
 func (c *Client) newEndpoint(service *manifest.Service) *endpoint {
 	runtime, _ := url.Parse(service.RuntimeURL) // the manifest checked it
-	e := &endpoint{
-		service: service, pool: c.pool(service.ID, runtime),
-		host: runtime.Host, basePath: strings.TrimRight(runtime.EscapedPath(), "/"),
+	e := &endpoint{service: service, basePath: strings.TrimRight(runtime.EscapedPath(), "/")}
+	if service.RuntimeURL != "" {
+		e.origin = c.origin(originKey{app: service.ID, url: service.RuntimeURL})
 	}
 	headers := map[string]string{"User-Agent": userAgent, "Accept": "application/json", "Accept-Encoding": "zstd, gzip"}
 	for name, value := range service.Headers {
@@ -57,13 +57,22 @@ func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
 	body.B = appendBody(body.B, call)
 	request.B = e.appendRequest(request.B, call, body.B)
 
-	limits := e.service.Limits
-	t := trip{request: request.B, repeatable: call.Target.Mode != manifest.Action, timeout: limits.Timeout, maxBytes: limits.MaxResponseBytes}
-	answer, err := e.pool.roundTrip(t)
-	if err != nil && answer.status < http.StatusBadRequest { // an error page counts by its status, readable or not
-		return actors.Outcome{Status: answer.status, Failure: transportFault(call.Target.Ref, t, err), Unanswered: answer.sent}
+	out := requestFor(call)
+	out.Bytes, out.Repeatable, out.Transient = request.B, call.Target.Mode != manifest.Action, call.Transient
+	answer, err := e.pool.Do(&out)
+	if err != nil && answer.Status < http.StatusMultipleChoices { // an error page counts by its status, readable or not
+		return actors.Outcome{Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent}
 	}
-	return readOutcome(call, answer)
+	return readOutcome(call, &answer)
+}
+
+// requestFor sets what the app's limits say.
+func requestFor(call *actors.ProviderCall) http1.Request {
+	service := call.Target.Service
+	return http1.Request{
+		ID: call.RequestID, Owner: buffer.Owner{User: call.UserID, App: service.ID},
+		Timeout: service.Limits.Timeout, MaxBodyBytes: service.Limits.MaxResponseBytes,
+	}
 }
 
 // appendRequest writes the bytes itself. Every value in them was made by caprun or checked as a header value on

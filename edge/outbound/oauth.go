@@ -65,7 +65,7 @@ func (c *Client) postGrant(ctx context.Context, service *manifest.Service, grant
 		response, err = c.web.Do(request)
 	}
 	if err != nil {
-		return actors.TokenOutcome{Verdict: oauth.Unreachable, Failure: transportFault(who, trip{timeout: service.Limits.Timeout}, err)}
+		return actors.TokenOutcome{Verdict: oauth.Unreachable, Failure: transportFault(who, service.Limits.Timeout, err)}
 	}
 	defer response.Body.Close()
 	body, whole := readTokenReply(response)

@@ -2,12 +2,12 @@ package outbound
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
-	"net/http"
 	"strconv"
-	"time"
 
 	"caprun/actors"
+	"caprun/edge/outbound/http1"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
@@ -26,10 +26,10 @@ type envelope struct {
 }
 
 // readOutcome judges a capability runtime's answer.
-func readOutcome(call *actors.ProviderCall, answer reply) actors.Outcome {
-	outcome := actors.Outcome{Status: answer.status}
-	fields, problem := split(answer.body, actors.PayloadField(call.Target.Mode))
-	if answer.status/100 != 2 || isText(fields.status, "error") {
+func readOutcome(call *actors.ProviderCall, answer *http1.Response) actors.Outcome {
+	outcome := actors.Outcome{Status: answer.Status, Lease: answer.Lease}
+	fields, problem := split(answer.Body, actors.PayloadField(call.Target.Mode))
+	if answer.Status/100 != 2 || isText(fields.status, "error") {
 		outcome.Failure = providerFault(call, answer, fields.failure)
 		return outcome
 	}
@@ -96,7 +96,7 @@ func (e *envelope) check(mode manifest.Mode) (problem string) {
 }
 
 // providerFault takes what it can from an error envelope, and classes the rest by the HTTP status.
-func providerFault(call *actors.ProviderCall, answer reply, stated rawjson.Value) *fault.Error {
+func providerFault(call *actors.ProviderCall, answer *http1.Response, stated rawjson.Value) *fault.Error {
 	member := func(name string) rawjson.Value {
 		if stated.Kind() != '{' {
 			return nil
@@ -105,36 +105,25 @@ func providerFault(call *actors.ProviderCall, answer reply, stated rawjson.Value
 	}
 	code := fault.Code(text(member("code")))
 	if !code.OpenToProviders() {
-		code = fault.ForStatus(answer.status)
+		code = fault.ForStatus(answer.Status)
 	}
-	failure := fault.New(code, "%s answered with HTTP %d", call.Target.Ref, answer.status)
+	failure := fault.New(code, "%s answered with HTTP %d", call.Target.Ref, answer.Status)
 	secrets := secretsOf(call.Target.Service, call.AccessToken)
 	if message := text(member("message")) + text(stated); message != "" {
 		failure.Message = fmt.Sprintf("%.*s", maxMessageRunes, secrets.redact(message))
-	} else if answer.status/100 == 3 {
+	} else if answer.Status/100 == 3 {
 		failure.Message += ", and redirects are not followed"
 	}
 	failure.Retryable = failure.Retryable && string(member("retryable")) != "false"
 	if seconds, ok := number(member("retryAfter")); ok && seconds >= 0 {
 		failure.RetryAfter = &seconds
 	} else {
-		failure.RetryAfter = retryAfterHeader(answer.retryAfter)
+		failure.RetryAfter = retryAfter(cmp.Or(text(member("retryAfter")), answer.RetryAfter), answer.Date)
 	}
 	if details := member("details"); !rawjson.Absent(details) && len(details) <= maxDetailsBytes {
-		failure.Details = secrets.redactJSON(details)
+		failure.Details = bytes.Clone(secrets.redactJSON(details)) // a trace must not keep the whole body
 	}
 	return failure
-}
-
-// retryAfterHeader reads seconds or a date, and gives nil for anything else.
-func retryAfterHeader(header string) *float64 {
-	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
-		return new(float64(seconds))
-	}
-	if date, err := http.ParseTime(header); err == nil {
-		return new(max(0, time.Until(date).Round(time.Millisecond).Seconds()))
-	}
-	return nil
 }
 
 func isText(value rawjson.Value, wanted string) bool {

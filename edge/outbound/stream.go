@@ -11,6 +11,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"caprun/actors"
+	"caprun/edge/outbound/http1"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -51,7 +52,7 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 	}
 	response, err := c.web.Do(request) //nolint:bodyclose // closed with what is returned, or by the end of ctx
 	if err != nil {
-		return nil, transportFault(call.Target.Ref, trip{}, err)
+		return nil, transportFault(call.Target.Ref, 0, err)
 	}
 	if response.StatusCode == http.StatusNoContent {
 		return nil, actors.ErrStreamFinished
@@ -61,10 +62,10 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 	if err == nil && response.StatusCode == http.StatusOK && mediaType == "text/event-stream" {
 		return &lazyDecoder{encoding: encoding, body: response.Body}, nil
 	}
-	answer := reply{status: response.StatusCode, retryAfter: response.Header.Get("Retry-After")}
-	answer.body, _ = io.ReadAll(io.LimitReader(response.Body, maxErrorBytes)) // whatever came is enough to go by
-	answer.body, _ = encoding.Decode(answer.body, maxErrorBytes)
-	if fields, _ := split(answer.body, ""); answer.status/100 != 2 || isText(fields.status, "error") {
+	answer := &http1.Response{Head: http1.Head{Status: response.StatusCode, RetryAfter: response.Header.Get("Retry-After")}}
+	answer.Body, _ = io.ReadAll(io.LimitReader(response.Body, maxErrorBytes)) // whatever came is enough to go by
+	answer.Body, _ = encoding.Decode(answer.Body, maxErrorBytes)
+	if fields, _ := split(answer.Body, ""); answer.Status/100 != 2 || isText(fields.status, "error") {
 		return nil, providerFault(call, answer, fields.failure)
 	}
 	return nil, fault.New(fault.BadUpstreamResponse, "the answer of %s is not a text/event-stream that caprun can read", call.Target.Ref)

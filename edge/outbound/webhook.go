@@ -17,6 +17,7 @@ import (
 	"syscall"
 	"time"
 
+	"caprun/edge/outbound/http1"
 	"caprun/internal/fault"
 	"caprun/internal/netguard"
 	"caprun/internal/rawjson"
@@ -36,9 +37,9 @@ func guardedClient(config *tls.Config, guard netguard.Guard) *http.Client {
 		}
 		return nil
 	}}
-	return &http.Client{CheckRedirect: followNoRedirect, Transport: &http.Transport{
-		DialContext: dialer.DialContext, TLSClientConfig: config, MaxIdleConnsPerHost: 8, IdleConnTimeout: maxIdle, DisableCompression: true,
-	}}
+	return &http.Client{CheckRedirect: followNoRedirect, Transport: escapingTransport{&http.Transport{
+		DialContext: dialer.DialContext, TLSClientConfig: config, MaxIdleConnsPerHost: 8, IdleConnTimeout: http1.MaxIdle, DisableCompression: true,
+	}}}
 }
 
 // Deliver posts a message, signed by the Standard Webhooks scheme.
@@ -61,7 +62,7 @@ func (c *Client) Deliver(to *storage.Endpoint, message storage.Message, now time
 	case errors.Is(err, errNotPublic):
 		return 0, fault.New(fault.PermissionDenied, "the endpoint's address is not public, and --allow-private does not cover it")
 	case err != nil:
-		return 0, transportFault("the endpoint", trip{timeout: deliveryTimeout}, err)
+		return 0, transportFault("the endpoint", deliveryTimeout, err)
 	}
 	defer response.Body.Close()
 	_, _ = io.CopyN(io.Discard, response.Body, maxErrorBytes) // only so that the connection can be kept

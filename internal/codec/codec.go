@@ -10,8 +10,11 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
+	brrr "github.com/molecule-man/go-brrr"
 )
 
 // Encoding is an HTTP content coding.
@@ -22,6 +25,9 @@ const (
 	Identity Encoding = ""
 	Gzip     Encoding = "gzip"
 	Zstd     Encoding = "zstd"
+	// These two are only read, and only in providers' answers.
+	Deflate Encoding = "deflate"
+	Brotli  Encoding = "br"
 )
 
 // MinBytes is the size below which compressing costs more than it saves.
@@ -60,6 +66,21 @@ func Named(header []byte) (Encoding, error) {
 	default:
 		return Identity, fmt.Errorf("the content encoding %.40q is not supported; use gzip or zstd", name)
 	}
+}
+
+// Applied lists the codings of an answer. As browsers do, it passes over a name that it does not know, such as the
+// "UTF-8" or "none" that some servers put there.
+func Applied(header string) (codings []Encoding) {
+	for name := range strings.SplitSeq(strings.ToLower(header), ",") {
+		switch coding := Encoding(strings.TrimSpace(name)); coding {
+		case Gzip, Zstd, Deflate, Brotli:
+			codings = append(codings, coding)
+		case "x-gzip":
+			codings = append(codings, Gzip)
+		default:
+		}
+	}
+	return codings
 }
 
 // Negotiate picks the coding that an Accept-Encoding header weighs highest, and zstd on a tie.
@@ -105,26 +126,32 @@ func (e Encoding) Encode(body []byte) []byte {
 
 // Decode decompresses body, and stops as soon as it passes limitBytes. For Identity it returns body itself.
 func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
-	var reader interface {
-		io.Reader
-		Reset(io.Reader) error
-	}
-	switch e {
+	var (
+		reader io.Reader
+		err    error
+	)
+	switch source := bytes.NewReader(body); e {
 	case Gzip:
-		reader = gzipReaders.Get().(*gzip.Reader)
-		defer gzipReaders.Put(reader)
+		pooled := gzipReaders.Get().(*gzip.Reader)
+		defer gzipReaders.Put(pooled)
+		reader, err = pooled, pooled.Reset(source)
 	case Zstd:
-		reader = zstdReaders.Get().(*zstd.Decoder)
-		defer zstdReaders.Put(reader)
-	default:
-		if len(body) > limitBytes {
-			return nil, ErrTooLarge
+		pooled := zstdReaders.Get().(*zstd.Decoder)
+		defer zstdReaders.Put(pooled)
+		reader, err = pooled, pooled.Reset(source)
+	case Deflate:
+		if reader, err = zlib.NewReader(source); err != nil { // many servers leave out the wrapper
+			reader, err = flate.NewReader(bytes.NewReader(body)), nil
 		}
-		return body, nil
+	case Brotli:
+		reader = brrr.NewReader(source)
+	default:
 	}
-	err := reader.Reset(bytes.NewReader(body))
-	if err == nil {
+	if reader != nil && err == nil {
 		body, err = io.ReadAll(io.LimitReader(reader, int64(limitBytes)+1))
+		if errors.Is(err, gzip.ErrHeader) { // stray bytes after a whole stream, whose checksum was right
+			err = nil
+		}
 	}
 	switch {
 	case err != nil:

@@ -39,12 +39,14 @@ type Options struct {
 	TLSKey     string `group:"TLS" env:"CAPRUN_TLS_KEY" placeholder:"FILE" and:"tls" help:"The certificate's PEM key."`
 	ProviderCA string `group:"TLS" env:"CAPRUN_PROVIDER_CA" name:"provider-ca" placeholder:"FILE" help:"PEM authorities to trust for providers, beside the system's."`
 
-	MaxBodyBytes int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
-	MaxInFlight  int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
-	CacheBytes   int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
-	MinFreeBytes int64         `group:"Limits" default:"268435456" env:"CAPRUN_MIN_FREE_BYTES" help:"With less room than this on the disk, new writes get 503."`
-	ReadTimeout  time.Duration `group:"Limits" default:"30s" env:"CAPRUN_READ_TIMEOUT" help:"Time in which a request must arrive whole."`
-	DrainTimeout time.Duration `group:"Limits" default:"35s" env:"CAPRUN_DRAIN_TIMEOUT" help:"Time that a shutdown gives to work under way."`
+	MaxBodyBytes     int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
+	MaxInFlight      int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
+	CacheBytes       int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
+	MaxBufferedBytes int64         `group:"Limits" default:"536870912" env:"CAPRUN_MAX_BUFFERED_BYTES" help:"Memory for request and answer bodies; past it, new work gets 503."`
+	MinFreeBytes     int64         `group:"Limits" default:"268435456" env:"CAPRUN_MIN_FREE_BYTES" help:"With less room than this on the disk, new writes get 503."`
+	ReadTimeout      time.Duration `group:"Limits" default:"30s" env:"CAPRUN_READ_TIMEOUT" help:"Time in which a request must arrive whole."`
+	IdleTimeout      time.Duration `group:"Limits" default:"120s" env:"CAPRUN_IDLE_TIMEOUT" help:"How long a connection may be idle; keep it above your load balancer's."`
+	DrainTimeout     time.Duration `group:"Limits" default:"35s" env:"CAPRUN_DRAIN_TIMEOUT" help:"Time that a shutdown gives to work under way."`
 
 	ExecutionRetention    time.Duration `group:"Retention" default:"168h" env:"CAPRUN_EXECUTION_RETENTION" help:"How long finished actions and failed reads are kept."`
 	ConfirmationRetention time.Duration `group:"Retention" default:"72h" env:"CAPRUN_CONFIRMATION_RETENTION" help:"How long denied and expired actions are kept."`
@@ -93,6 +95,7 @@ func (o *Options) check() error {
 	}
 	for flag, value := range map[string]int64{
 		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes, "min-free-bytes": o.MinFreeBytes,
+		"max-buffered-bytes": o.MaxBufferedBytes, "idle-timeout": int64(o.IdleTimeout),
 		"read-timeout": int64(o.ReadTimeout), "drain-timeout": int64(o.DrainTimeout),
 		"execution-retention": int64(o.ExecutionRetention), "confirmation-retention": int64(o.ConfirmationRetention),
 		"event-retention": int64(o.EventRetention),

@@ -16,6 +16,7 @@ import (
 	"caprun/actors/cluster"
 	"caprun/edge"
 	"caprun/edge/outbound"
+	"caprun/internal/buffer"
 	"caprun/internal/metrics"
 	"caprun/storage"
 	"caprun/storage/postgres"
@@ -74,12 +75,13 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err := s.makeNode(store); err != nil {
 		return err
 	}
-	providers := outbound.New(authorities, guard)
+	buffers := buffer.NewBudget(o.MaxBufferedBytes)
+	providers := outbound.New(authorities, guard, buffers, s.log)
 	s.onStop(func(context.Context) error {
 		providers.Close()
 		return nil
 	})
-	if err := s.startRuntime(store, providers, clock); err != nil {
+	if err := s.startRuntime(store, providers, buffers, clock); err != nil {
 		return err
 	}
 	if s.node != nil {
@@ -95,7 +97,7 @@ func (s *Server) start(clock clockwork.Clock) error {
 	}
 	api, err := edge.New(s.runtime, edge.Config{
 		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
-		TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard,
+		IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard,
 	})
 	if err == nil {
 		s.serve(api, listener)
@@ -133,11 +135,11 @@ func (s *Server) openStore() (*storage.Store, error) {
 	return store, err
 }
 
-func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, clock clockwork.Clock) (err error) {
+func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, buffers *buffer.Budget, clock clockwork.Clock) (err error) {
 	o := &s.options
 	config := actors.Config{
 		Store: store, Providers: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
-		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, OnFailure: s.fail,
+		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
 		Retention: storage.Retention{
 			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
 		},
