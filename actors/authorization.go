@@ -84,8 +84,9 @@ func (r *Runtime) CompleteAuthorization(callback Callback) (install storage.Inst
 		return install, storage.NotFound("app with OAuth named", flow.App)
 	case service.OAuth.Issuer != "" && !slices.Equal(callback.Issuers, []string{service.OAuth.Issuer}):
 		// RFC 9207: another server's code must not reach this app's token server, and its error is not to be believed.
-		r.Log.Warn("an OAuth callback has the wrong iss", "app", flow.App, "iss", fmt.Sprintf("%.200q", strings.Join(callback.Issuers, " ")))
-		return install, fault.Invalid("iss", "must be given once, and be exactly the oauth.issuer of %s; start the authorization again", flow.App)
+		given := fmt.Sprintf("%.200s", strings.Join(callback.Issuers, " "))
+		r.Log.Warn("an OAuth callback has the wrong iss", "app", flow.App, "iss", given)
+		return install, fault.Invalid("iss", "must be given once, as exactly the oauth.issuer of %s; authorize again", flow.App)
 	case callback.Refusal != "":
 		return install, fault.New(fault.PermissionDenied, "%s was not authorized: %.100q", flow.App, callback.Refusal)
 	case callback.Code == "":

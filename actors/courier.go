@@ -156,7 +156,9 @@ func retryDelay(attempts int, failure *fault.Error) time.Duration {
 	return max(deliveryBackoff.Delay(attempts), min(asked, deliveryBackoff.Max))
 }
 
-func (c *courier) settle(endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time, also ...storage.Op) {
+func (c *courier) settle(
+	endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time, also ...storage.Op,
+) {
 	wasDue := delivery.DueAt
 	delivery.State, delivery.DueAt = state, at
 	c.save(delivery, append(also, storage.SaveDelivery(endpoint, delivery, wasDue)))

@@ -31,7 +31,8 @@ func TestMCPParsesAsTheOtherDoorsDo(t *testing.T) {
 		require.Equal(t, `["2.0",null]`, a.json("[jsonrpc,id]").Raw)
 	}
 	require.Zero(t, w.platform.get("/v1/confirmations").number("total"))
-	require.Contains(t, string(ann.post("/mcp", toolCall("capability_search", `{"query":"a","query":"b"}`)).expect(200).body), "repeated")
+	search := ann.post("/mcp", toolCall("capability_search", `{"query":"a","query":"b"}`)).expect(200)
+	require.Contains(t, search.text("result.structuredContent.error.message"), "repeated")
 	ann.post("/mcp", "\ufeff"+task(`"é"`)).expect(200)
 	require.Equal(t, "é", w.platform.get("/v1/confirmations").text("data.0.input.a"))
 }

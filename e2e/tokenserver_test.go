@@ -119,7 +119,7 @@ func TestOddGrantsLoseNoRefreshToken(t *testing.T) {
 }
 
 func TestCallThatGets401IsSentOnceMore(t *testing.T) {
-	w := start(t, strings.Replace(shop, "tier: enterprise", "tier: enterprise\n    oauth: {tokenUrl: $PROVIDER/token, clientId: caprun}", 1))
+	w := start(t, strings.Replace(shop, "retry:", "oauth: {tokenUrl: $PROVIDER/token, clientId: caprun}\n    retry:", 1))
 	w.fund("1")
 	ann := w.buyer("ann", "1").trusted()
 	ann.put("/v1/installs/shop", `{"credentials":{"access_token":"access-0","refresh_token":"refresh-0"}}`).expect(200)
@@ -127,7 +127,8 @@ func TestCallThatGets401IsSentOnceMore(t *testing.T) {
 	w.provider.on("token", granting)
 
 	w.provider.on("grave", accepting("access-1"))
-	require.Equal(t, `["billed",200]`, outcome(ann.post("/v1/confirmations/"+ann.run("grave").expect(202).text("confirmation.id")+"/approve", "")))
+	waiting := ann.run("grave").expect(202).text("confirmation.id")
+	require.Equal(t, `["billed",200]`, outcome(ann.post("/v1/confirmations/"+waiting+"/approve", "")))
 	calls := w.provider.received("grave")
 	require.Len(t, calls, 2)
 	require.Equal(t, calls[0].header("Idempotency-Key"), calls[1].header("Idempotency-Key"))
@@ -173,8 +174,11 @@ func TestCallbackMustComeFromTheIssuer(t *testing.T) {
 	}
 	callback("&code=c&iss=https://any.example").expect(200)
 
-	w.apply(strings.Replace(oauthAcme, "clientId:", "issuer: id.example, clientId:", 1)).expectError(400, "INVALID_PARAMS", "oauth.issuer")
-	w.apply(strings.Replace(oauthAcme, "clientId:", `issuer: "https://id.example", clientId:`, 1)).expect(200)
+	issuedBy := func(issuer string) string {
+		return strings.Replace(oauthAcme, "clientId:", "issuer: "+issuer+", clientId:", 1)
+	}
+	w.apply(issuedBy("id.example")).expectError(400, "INVALID_PARAMS", "oauth.issuer")
+	w.apply(issuedBy(`"https://id.example"`)).expect(200)
 	for _, rest := range []string{
 		"&code=c", "&code=c&iss=", "&code=c&iss=https://other.example", "&code=c&iss=https://id.example/",
 		"&code=c&iss=https://id.example&iss=https://other.example", "&error=access_denied&iss=https://other.example",

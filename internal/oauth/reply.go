@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -133,13 +134,17 @@ func parse(status int, body []byte, whole bool) fields {
 	}
 	form, _ := url.ParseQuery(string(body)) // it skips only the pairs that it cannot read
 	object := rawjson.Value("{}")
-	for _, name := range []string{"access_token", "refresh_token", "expires_in", "expires", "expires_at", "error", "error_description"} {
+	for _, name := range formFields {
 		object = rawjson.WithMember(object, name, rawjson.AppendString(nil, form.Get(name)))
 	}
 	return parseObject(object)
 }
 
-var lenient = json.JoinOptions(json.MatchCaseInsensitiveNames(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+var formFields = strings.Fields("access_token refresh_token expires_in expires expires_at expires_on error error_description")
+
+var lenient = json.JoinOptions(
+	json.MatchCaseInsensitiveNames(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true),
+)
 
 func parseObject(text []byte) (f fields) {
 	_ = json.Unmarshal(text, &f, lenient) // the members before a mistake are filled in

@@ -50,7 +50,9 @@ func TestGrantsAreReadHoweverTheyAreWritten(t *testing.T) {
 }
 
 func TestRefreshTokenIsKeptBesideAnUnusableAccessToken(t *testing.T) {
-	for _, access := range []string{``, `"access_token":null,`, `"access_token":" ",`, `"access_token":{},`, `"access_token":"a\r\nb",`} {
+	for _, access := range []string{
+		``, `"access_token":null,`, `"access_token":" ",`, `"access_token":{},`, `"access_token":"a\r\nb",`,
+	} {
 		reply := Read(200, []byte(`{`+access+`"refresh_token":"r"}`), true, now)
 		require.Equal(t, Reply{Verdict: Unusable, Tokens: Tokens{RefreshToken: "r"}}, reply, access)
 	}
@@ -58,7 +60,9 @@ func TestRefreshTokenIsKeptBesideAnUnusableAccessToken(t *testing.T) {
 }
 
 func TestCutReplyGivesNoPartOfAToken(t *testing.T) {
-	for _, body := range []string{`{"refresh_token":"refresh","access_token":"access","id_token":"x"}`, `refresh_token=refresh&access_token=access&x=y`} {
+	for _, body := range []string{
+		`{"refresh_token":"refresh","access_token":"access","id_token":"x"}`, `refresh_token=refresh&access_token=access&x=y`,
+	} {
 		for at := range len(body) {
 			reply := Read(200, []byte(body[:at]), false, now)
 			require.Contains(t, []Tokens{{}, {RefreshToken: "refresh"}, {"access", "refresh", 0}}, reply.Tokens, body[:at])

@@ -89,3 +89,8 @@ func FuzzWalkersAgreeWithTheStandardLibrary(f *testing.F) {
 		require.Equal(t, once, AppendCanonical(nil, once))
 	})
 }
+
+func TestMarshalMendsAnEmbeddedValue(t *testing.T) {
+	stored := []Value{Value("{\"a\xfe\":\"x\xff\",\"n\":1.50}"), Value("\"\xc3\""), Value(`"é\u00e9"`)}
+	require.Equal(t, "[{\"a\ufffd\":\"x\ufffd\",\"n\":1.50},\"\ufffd\","+`"é\u00e9"]`, string(MustMarshal(stored)))
+}
