@@ -5,7 +5,7 @@ BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.
 export CGO_ENABLED = $(if $(RACE),1,0)
 
-.PHONY: build install dist demo test test-cluster chaos lint bench bench-peers bench-scale bench-cluster clean
+.PHONY: build install dist demo test test-poll test-cluster chaos lint bench bench-peers bench-scale bench-cluster clean
 
 build: ## Write bin/caprun
 	go build $(BUILD_FLAGS) -o bin/caprun ./cmd/caprun
@@ -33,11 +33,14 @@ test: ## Run the tests; RACE=1 adds the race detector
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo "The storage tests on PostgreSQL were skipped: it is not installed."
 	@command -v chromium >/dev/null || echo "The console's browser test was skipped: chromium is not installed."
 
+test-poll: ## Run the API's tests with --io poll; make test runs them on the ring, where there is one
+	go test ./e2e -count 1 -parallel 4 -skip '^Test(Cluster|Bench|Console|Demo|Import|Readme|Search|TypeScript)' -io poll $(ARGS)
+
 test-cluster: ## Run several nodes through faults, then the API's tests on two; needs PostgreSQL and etcd
 	go test ./e2e -count 1 -parallel 2 -v -run '^TestCluster' -cluster $(ARGS)
 	go test ./e2e -count 1 -parallel 8 -skip '^Test(Cluster|Bench|Console|Demo|Import|Readme|Search|TypeScript)' -on cluster
 
-chaos: ## Kill the server 50 times under mixed load, then audit it; ARGS=-seed=N varies the run
+chaos: ## Kill the server 50 times under mixed load, then audit it; ARGS=-seed=N varies the run, and ARGS=-io=poll leaves the ring
 	go test ./e2e -run '^TestChaos$$' -count 1 -v -timeout 15m -kills=50 $(ARGS)
 
 lint: ## Needs golangci-lint

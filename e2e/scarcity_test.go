@@ -47,7 +47,7 @@ func TestRunningOutOfDescriptorsDoesNotEndTheServer(t *testing.T) {
 	ann := w.buyer("ann", "1")
 	w.stop()
 	var err error
-	w.process, err = process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + adminToken},
+	w.process, err = process.Start(append(w.environment(), "GOMAXPROCS=2"),
 		"sh", "-c", `ulimit -n 80 && exec "$0" "$@"`, binary, "serve", "--listen=127.0.0.1:0", "--data", w.options.Data)
 	require.NoError(t, err)
 	w.url = w.process.URL

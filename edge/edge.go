@@ -47,6 +47,7 @@ type Config struct {
 	TLS         *tls.Config
 	CORSOrigins []string
 	Guard       netguard.Guard
+	IO          *socket.IO
 }
 
 // Edge serves the API of one Runtime. Its store, clock, log and metrics are the Runtime's.
@@ -64,13 +65,9 @@ type Edge struct {
 }
 
 // New makes an edge that is not serving yet.
-func New(runtime *actors.Runtime, config Config) (*Edge, error) {
-	watcher, err := socket.NewWatcher()
-	if err != nil {
-		return nil, err
-	}
+func New(runtime *actors.Runtime, config Config) *Edge {
 	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
-	e.sinks.watcher, e.sinks.open = watcher, map[*sink]struct{}{}
+	e.sinks.open = map[*sink]struct{}{}
 	if e.keyring.most = maxCachedKeys; e.Store.Shared() {
 		e.keyring.most = maxCachedSharedKeys
 	}
@@ -96,7 +93,7 @@ func New(runtime *actors.Runtime, config Config) (*Edge, error) {
 		LazyRequestTime:              true,
 		Logger:                       slog.NewLogLogger(e.Log.Handler(), slog.LevelDebug),
 	}
-	return e, nil
+	return e
 }
 
 // Serve answers connections until the listener is closed.
@@ -106,7 +103,7 @@ func (e *Edge) Serve(tcp *net.TCPListener) error {
 	if e.Store.Shared() {
 		go e.endStreamsWhenAdrift(ctx)
 	}
-	return e.server.Serve(listener{socket.Listener{TCPListener: tcp, Log: e.Log}, e.config.TLS})
+	return e.server.Serve(listener{socket.Listener{TCPListener: tcp, IO: e.config.IO, Log: e.Log}, e.config.TLS})
 }
 
 // Shutdown waits for the requests under way for as long as ctx allows, and ends the streams.

@@ -15,7 +15,6 @@ import (
 
 	"caprun/actors"
 	"caprun/actors/fanout"
-	"caprun/edge/socket"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -34,7 +33,6 @@ type sink struct {
 	// chunked is false for HTTP/1.0, which a default nginx speaks to what it proxies.
 	chunked bool
 	failure error
-	watched int32
 
 	keyHash apikey.Hash
 	// target is nil for the feed.
@@ -45,9 +43,8 @@ type sink struct {
 
 // sinks holds the open ones, for a revocation or a shutdown to find.
 type sinks struct {
-	watcher *socket.Watcher
-	mu      sync.Mutex
-	open    map[*sink]struct{}
+	mu   sync.Mutex
+	open map[*sink]struct{}
 }
 
 func (s *sinks) all() []*sink {
@@ -98,7 +95,7 @@ func (s *sink) park(head []byte, expires time.Time) {
 	s.conn.socket.Unblock()
 	s.subscriber.Assign(s)
 	if _, s.failure = s.conn.Write(head); s.failure == nil {
-		s.watched, s.failure = e.sinks.watcher.Watch(s.conn.socket, s.hungUp)
+		s.failure = s.conn.socket.Watch(s.hungUp)
 	}
 	if !expires.IsZero() {
 		s.expiry = e.Clock.AfterFunc(e.Clock.Until(expires), func() { s.subscriber.End(keyEnded) })
@@ -155,7 +152,7 @@ func (s *sink) Drain(timeout time.Duration) error {
 }
 
 // Gone implements fanout.Sink.
-func (s *sink) Gone() bool { return !s.conn.socket.Quiet() }
+func (s *sink) Gone() bool { return !s.conn.socket.QuietNow() }
 
 // Close implements fanout.Sink.
 func (s *sink) Close(reason fanout.Reason) {
@@ -166,7 +163,6 @@ func (s *sink) Close(reason fanout.Reason) {
 	if s.expiry != nil {
 		s.expiry.Stop()
 	}
-	e.sinks.watcher.Forget(s.watched)
 	_ = s.conn.Conn.Close()
 	e.Metrics.Subscribers.Dec()
 	e.Metrics.StreamsEnded.WithLabelValues(reason.Name).Inc()
@@ -186,5 +182,4 @@ func (s *sinks) closeAll(ctx context.Context) {
 			}
 		}
 	}
-	s.watcher.Close()
 }

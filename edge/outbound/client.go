@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"sync"
 
+	"caprun/edge/socket"
 	"caprun/internal/buffer"
 	"caprun/internal/manifest"
 	"caprun/internal/netguard"
@@ -18,6 +19,7 @@ const userAgent = "caprun"
 
 // Client implements actors.Providers. It follows no redirect, uses no proxy, and leaves retries to its caller.
 type Client struct {
+	io     *socket.IO
 	tls    *tls.Config
 	budget *buffer.Budget
 	log    *slog.Logger
@@ -38,9 +40,9 @@ type Client struct {
 }
 
 // New makes a client that trusts the given authorities, or the system's if there are none.
-func New(authorities *x509.CertPool, guard netguard.Guard, budget *buffer.Budget, log *slog.Logger) *Client {
+func New(io *socket.IO, authorities *x509.CertPool, guard netguard.Guard, budget *buffer.Budget, log *slog.Logger) *Client {
 	config := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256)}
-	c := &Client{tls: config, budget: budget, log: log, origins: map[originKey]origin{}, web: &http.Client{
+	c := &Client{io: io, tls: config, budget: budget, log: log, origins: map[originKey]origin{}, web: &http.Client{
 		// A kept connection may have been closed, and a single-use token cannot be sent twice to find out.
 		Transport:     escapingTransport{&http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true}},
 		CheckRedirect: followNoRedirect,

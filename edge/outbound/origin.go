@@ -10,7 +10,6 @@ import (
 
 	"caprun/actors"
 	"caprun/edge/outbound/http1"
-	"caprun/edge/socket"
 	"caprun/internal/manifest"
 )
 
@@ -63,7 +62,7 @@ func (c *Client) newOrigin(key originKey) origin {
 		if err != nil {
 			return nil, err
 		}
-		return socket.Wrap(plain.(*net.TCPConn)), nil
+		return c.io.Wrap(plain.(*net.TCPConn)), nil
 	}
 	pool := http1.NewPool(config)
 	context.AfterFunc(c.ctx, pool.Close)

@@ -8,9 +8,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Watcher notices when connections that nobody reads are hung up on. One epoll set and one goroutine serve them
+// watcher notices when connections that nobody reads are hung up on. One epoll set and one goroutine serve them
 // all, where a reader for each would cost more memory than the rest of an idle subscriber.
-type Watcher struct {
+type watcher struct {
 	epoll   *os.File
 	fd      int
 	running sync.WaitGroup
@@ -20,8 +20,7 @@ type Watcher struct {
 	watched map[int32]func()
 }
 
-// NewWatcher starts one.
-func NewWatcher() (*Watcher, error) {
+func newWatcher() (*watcher, error) {
 	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("epoll_create1", err)
@@ -30,7 +29,7 @@ func NewWatcher() (*Watcher, error) {
 	if err := unix.SetNonblock(fd, true); err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	w := &Watcher{epoll: os.NewFile(uintptr(fd), "epoll"), fd: fd, watched: map[int32]func(){}}
+	w := &watcher{epoll: os.NewFile(uintptr(fd), "epoll"), fd: fd, watched: map[int32]func(){}}
 	raw, err := w.epoll.SyscallConn()
 	if err != nil {
 		return nil, errors.Join(err, w.epoll.Close())
@@ -39,7 +38,7 @@ func NewWatcher() (*Watcher, error) {
 	return w, nil
 }
 
-func (w *Watcher) collect(fd uintptr) (finished bool) {
+func (w *watcher) collect(fd uintptr) (finished bool) {
 	var events [128]unix.EpollEvent
 	for {
 		count, err := unix.EpollWait(int(fd), events[:], 0)
@@ -54,7 +53,7 @@ func (w *Watcher) collect(fd uintptr) (finished bool) {
 	}
 }
 
-func (w *Watcher) take(token int32) func() {
+func (w *watcher) take(token int32) func() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	hungUp := w.watched[token]
@@ -62,15 +61,15 @@ func (w *Watcher) take(token int32) func() {
 	return hungUp
 }
 
-// Watch calls hungUp when the peer closes, or sends anything at all. It returns a token for Forget.
+// watch calls hungUp when the peer closes, or sends anything at all. It returns a token for forget.
 // A token stands for the connection because its descriptor may be another's by the time an event is read.
-func (w *Watcher) Watch(c *Conn, hungUp func()) (token int32, err error) {
+func (w *watcher) watch(c *polled, hungUp func()) (token int32, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.watched == nil {
 		return 0, os.ErrClosed
 	}
-	for w.next++; w.watched[w.next] != nil; {
+	for w.next++; w.next == 0 || w.watched[w.next] != nil; {
 		w.next++
 	}
 	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLONESHOT, Fd: w.next}
@@ -81,11 +80,10 @@ func (w *Watcher) Watch(c *Conn, hungUp func()) (token int32, err error) {
 	return w.next, err
 }
 
-// Forget goes with closing the connection, which takes it out of the set.
-func (w *Watcher) Forget(token int32) { w.take(token) }
+// forget goes with closing the connection, which takes it out of the set.
+func (w *watcher) forget(token int32) { w.take(token) }
 
-// Close stops watching.
-func (w *Watcher) Close() {
+func (w *watcher) close() {
 	w.mu.Lock()
 	w.watched = nil
 	w.mu.Unlock()

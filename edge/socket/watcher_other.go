@@ -4,14 +4,13 @@ package socket
 
 import "time"
 
-// Watcher notices when connections that nobody reads are hung up on. Without epoll, that takes a reader for each.
-type Watcher struct{}
+// watcher notices when connections that nobody reads are hung up on. Without epoll, that takes a reader for each.
+type watcher struct{}
 
-// NewWatcher starts one.
-func NewWatcher() (*Watcher, error) { return new(Watcher), nil }
+func newWatcher() (*watcher, error) { return new(watcher), nil }
 
-// Watch calls hungUp when the peer closes, or sends anything at all, and also when the connection is closed here.
-func (*Watcher) Watch(c *Conn, hungUp func()) (token int32, err error) {
+// watch calls hungUp when the peer closes, or sends anything at all, and also when the connection is closed here.
+func (*watcher) watch(c *polled, hungUp func()) (token int32, err error) {
 	go func() {
 		_ = c.SetReadDeadline(time.Time{})
 		_, _ = c.Read(make([]byte, 1))
@@ -20,8 +19,8 @@ func (*Watcher) Watch(c *Conn, hungUp func()) (token int32, err error) {
 	return 0, nil
 }
 
-// Forget has nothing to do: closing the connection ends its reader.
-func (*Watcher) Forget(int32) {}
+// forget has nothing to do: closing the connection ends its reader.
+func (*watcher) forget(int32) {}
 
-// Close has nothing to do either.
-func (*Watcher) Close() {}
+// close has nothing to do either.
+func (*watcher) close() {}

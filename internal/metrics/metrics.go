@@ -31,6 +31,7 @@ type Metrics struct {
 	EventsSent     prometheus.Counter
 	Actors         prometheus.Gauge
 	Snapshots      prometheus.Gauge
+	IO             *prometheus.GaugeVec
 }
 
 // New registers them all, beside those of the Go runtime and the process.
@@ -66,6 +67,7 @@ func New() *Metrics {
 		EventsSent:     counters("caprun_events_forwarded_total", "Stream events sent to other nodes.").WithLabelValues(),
 		Actors:         gauge("caprun_actors", "Actors in memory."),
 		Snapshots:      gauge("caprun_snapshots", "State snapshots being kept fresh."),
+		IO:             auto.NewGaugeVec(prometheus.GaugeOpts{Name: "caprun_io", Help: "1 for how connections are served."}, []string{"mode"}),
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"caprun/edge/socket"
 	"caprun/internal/netguard"
 )
 
@@ -57,6 +58,28 @@ func (s *Server) bind(flag, address string) (*net.TCPListener, error) {
 		return nil
 	})
 	return listener.(*net.TCPListener), nil
+}
+
+// openIO comes before all that has connections, and so is closed after it.
+func (s *Server) openIO() (err error) {
+	if s.io, err = socket.Open(s.options.IO); err != nil {
+		return fmt.Errorf("--io %s: %w", s.options.IO, err)
+	}
+	s.onStop(func(ctx context.Context) error {
+		s.io.Close(ctx)
+		return nil
+	})
+	return nil
+}
+
+// reportIO says which way was chosen, and why if it is not the ring.
+func (s *Server) reportIO() {
+	log := s.log.With("io", s.io.Mode)
+	if s.io.Unavailable != nil {
+		log = log.With("reason", s.io.Unavailable)
+	}
+	log.Info("chose how to serve connections")
+	s.runtime.Metrics.IO.WithLabelValues(string(s.io.Mode)).Set(1)
 }
 
 // reachable turns "every interface" into an address that a client on this machine can use.

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
+
+	"caprun/edge/socket"
 )
 
 const (
@@ -18,10 +20,11 @@ const (
 
 // Options are the server's flags.
 type Options struct {
-	Listen    string   `default:"127.0.0.1:8080" env:"CAPRUN_LISTEN" placeholder:"HOST:PORT" help:"Address to serve on (${default})."`
-	Data      string   `env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory (./caprun-data for serve, a temporary one for demo)."`
-	Apply     []string `env:"CAPRUN_APPLY" placeholder:"FILE" help:"Manifest to apply before serving. May be repeated."`
-	PublicURL string   `env:"CAPRUN_PUBLIC_URL" placeholder:"URL" help:"How browsers reach this server, for OAuth redirects (each request's Host)."`
+	Listen    string      `default:"127.0.0.1:8080" env:"CAPRUN_LISTEN" placeholder:"HOST:PORT" help:"Address to serve on (${default})."`
+	Data      string      `env:"CAPRUN_DATA" placeholder:"DIR" help:"Data directory (./caprun-data for serve, a temporary one for demo)."`
+	Apply     []string    `env:"CAPRUN_APPLY" placeholder:"FILE" help:"Manifest to apply before serving. May be repeated."`
+	PublicURL string      `env:"CAPRUN_PUBLIC_URL" placeholder:"URL" help:"How browsers reach this server, for OAuth redirects (each request's Host)."`
+	IO        socket.Mode `default:"auto" enum:"auto,ring,poll" env:"CAPRUN_IO" name:"io" help:"ring (Linux's io_uring), poll, or auto for the ring where it is allowed."`
 
 	Store            string   `group:"Several nodes" env:"CAPRUN_STORE" placeholder:"URL" help:"Keep the records in PostgreSQL, at postgres://USER@HOST/DATABASE, and not in the data directory."`
 	ClusterEtcd      []string `group:"Several nodes" env:"CAPRUN_CLUSTER_ETCD" placeholder:"HOST:PORT" help:"Be one node of a cluster, whose members are listed in this etcd. May be repeated."`

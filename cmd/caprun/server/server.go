@@ -16,6 +16,7 @@ import (
 	"caprun/actors/cluster"
 	"caprun/edge"
 	"caprun/edge/outbound"
+	"caprun/edge/socket"
 	"caprun/internal/buffer"
 	"caprun/internal/metrics"
 	"caprun/storage"
@@ -31,6 +32,7 @@ type Server struct {
 
 	options Options
 	log     *slog.Logger
+	io      *socket.IO
 	store   *storage.Store
 	runtime *actors.Runtime
 	node    *cluster.Node
@@ -58,6 +60,9 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err := errors.Join(o.check(), manifestErr, authoritiesErr, certificateErr, guardErr); err != nil {
 		return err
 	}
+	if err := s.openIO(); err != nil {
+		return err
+	}
 	listener, err := s.bind("--listen", o.Listen)
 	if err != nil {
 		return err
@@ -76,7 +81,7 @@ func (s *Server) start(clock clockwork.Clock) error {
 		return err
 	}
 	buffers := buffer.NewBudget(o.MaxBufferedBytes)
-	providers := outbound.New(authorities, guard, buffers, s.log)
+	providers := outbound.New(s.io, authorities, guard, buffers, s.log)
 	s.onStop(func(context.Context) error {
 		providers.Close()
 		return nil
@@ -95,14 +100,13 @@ func (s *Server) start(clock clockwork.Clock) error {
 		}
 		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
 	}
-	api, err := edge.New(s.runtime, edge.Config{
+	s.reportIO()
+	api := edge.New(s.runtime, edge.Config{
 		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
-		IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard,
+		IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard, IO: s.io,
 	})
-	if err == nil {
-		s.serve(api, listener)
-	}
-	return err
+	s.serve(api, listener)
+	return nil
 }
 
 func (s *Server) onStop(undo func(context.Context) error) { s.undo = append(s.undo, undo) }

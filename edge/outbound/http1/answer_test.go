@@ -35,6 +35,7 @@ func (recording) Write(p []byte) (int, error)     { return len(p), nil }
 func (recording) Close() error                    { return nil }
 func (recording) SetDeadline(time.Time) error     { return nil }
 func (recording) SetReadDeadline(time.Time) error { return nil }
+func (recording) QuietNow() bool                  { return true }
 func (recording) Quiet() bool                     { return true }
 
 // ours is what the client makes of the bytes, and whether it would use the connection again.

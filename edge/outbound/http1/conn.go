@@ -26,7 +26,9 @@ var idSeed = maphash.MakeSeed()
 type Socket interface {
 	net.Conn
 	// Quiet reports whether the peer has neither closed the connection nor sent anything that is still unread.
+	// It may miss what has only just come. QuietNow does not, and costs more.
 	Quiet() bool
+	QuietNow() bool
 }
 
 // conn is a connection to a provider, with or without TLS.

@@ -75,7 +75,7 @@ func (p *Pool) take(now time.Time, repeatable bool) *conn {
 		p.idle = p.idle[:len(p.idle)-1]
 		p.mu.Unlock()
 		switch {
-		case !c.socket.Quiet():
+		case repeatable && !c.socket.Quiet(), !repeatable && !c.socket.QuietNow():
 			p.discardUnquiet(c, c)
 		case !c.freshAt(now, repeatable):
 			p.discard(c)

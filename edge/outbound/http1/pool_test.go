@@ -55,13 +55,16 @@ func newRig(t *testing.T, secure bool, handle func(p *peer, id string)) *rig {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
+	sockets, err := socket.Open(socket.Auto)
+	require.NoError(t, err)
+	t.Cleanup(func() { sockets.Close(t.Context()) })
 	r := new(rig)
 	config := Config{MaxConnections: 8, Budget: buffer.NewBudget(1 << 30), OnSpareAnswer: func() { r.warnings.Add(1) }}
 	config.Dial = func(ctx context.Context) (Socket, error) {
 		r.connections.Add(1)
 		plain, err := new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
 		require.NoError(t, err)
-		return socket.Wrap(plain.(*net.TCPConn)), nil
+		return sockets.Wrap(plain.(*net.TCPConn)), nil
 	}
 	var serverTLS *tls.Config
 	if secure {

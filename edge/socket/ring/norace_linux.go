@@ -1,0 +1,7 @@
+//go:build !race
+
+package ring
+
+func raceRelease() {}
+
+func raceAcquire(int32) {}

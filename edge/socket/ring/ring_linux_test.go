@@ -1,0 +1,142 @@
+package ring
+
+import (
+	"context"
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+)
+
+// What a Conn shares with the poller's is tested in package socket.
+
+const patience = 30 * time.Second
+
+func newRing(t *testing.T) *Ring {
+	r, err := New()
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip("skipped: ", err)
+	}
+	require.NoError(t, err)
+	return r
+}
+
+func connect(t *testing.T, r *Ring) (*Conn, *net.TCPConn) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	require.NoError(t, err)
+	defer listener.Close()
+	peer, err := net.DialTCP("tcp", nil, listener.Addr().(*net.TCPAddr))
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = peer.Close() })
+	require.NoError(t, peer.SetDeadline(time.Now().Add(patience)))
+	accepted, err := listener.AcceptTCP()
+	require.NoError(t, err)
+	require.NoError(t, accepted.SetWriteBuffer(64<<10))
+	conn, err := r.Adopt(accepted)
+	require.NoError(t, err)
+	return conn, peer
+}
+
+// stall leaves bytes queued for a peer that does not read.
+func stall(t *testing.T, conn *Conn) {
+	for {
+		require.NoError(t, conn.SetWriteDeadline(time.Now().Add(200*time.Millisecond)))
+		if _, err := conn.Write(make([]byte, 1000)); err != nil && conn.Backlogged() {
+			return
+		}
+	}
+}
+
+func holds(conn *Conn, condition func() bool) func() bool {
+	return func() bool {
+		conn.mu.Lock()
+		defer conn.mu.Unlock()
+		return condition()
+	}
+}
+
+func TestAClosedConnectionDoesNotLingerForEver(t *testing.T) {
+	defer func(before time.Duration) { lingerTimeout = before }(lingerTimeout)
+	lingerTimeout = 50 * time.Millisecond
+	r := newRing(t)
+	defer r.Close(context.Background())
+	conn, peer := connect(t, r)
+	stall(t, conn)
+	require.NoError(t, conn.Close())
+	require.Eventually(t, holds(conn, func() bool { return conn.fd == released }), patience, time.Millisecond)
+	_, err := io.Copy(io.Discard, peer)
+	require.ErrorIs(t, err, syscall.ECONNRESET)
+}
+
+func descriptors(t *testing.T) int {
+	entries, err := os.ReadDir("/proc/self/fd")
+	require.NoError(t, err)
+	return len(entries)
+}
+
+func TestCloseEndsWithItsContextAndLeavesNoDescriptor(t *testing.T) {
+	newRing(t).Close(context.Background()) // Go's poller has descriptors of its own from here on
+	before := descriptors(t)
+	r := newRing(t)
+	stalled, stalledPeer := connect(t, r)
+	idle, idlePeer := connect(t, r)
+	stall(t, stalled)
+
+	ctx, cancel := context.WithTimeout(context.Background(), 50*time.Millisecond)
+	defer cancel()
+	r.Close(ctx)
+	_, err := idle.Read(make([]byte, 1))
+	require.ErrorIs(t, err, net.ErrClosed)
+	_, err = io.Copy(io.Discard, stalledPeer)
+	require.ErrorIs(t, err, syscall.ECONNRESET)
+	_, err = r.Adopt(idlePeer)
+	require.ErrorIs(t, err, net.ErrClosed)
+	require.Equal(t, before+2, descriptors(t), "only the peers are open")
+}
+
+func TestOnlyABusyConnectionHasABuffer(t *testing.T) {
+	r := newRing(t)
+	defer r.Close(context.Background())
+	conn, peer := connect(t, r)
+	stall(t, conn)
+	require.True(t, holds(conn, func() bool { return len(conn.queued.bytes) <= maxQueuedBytes })())
+	go func() { _, _ = io.Copy(io.Discard, peer) }()
+	require.Eventually(t, holds(conn, func() bool { return conn.queued == nil && conn.into == nil }), patience, time.Millisecond)
+}
+
+// Both kinds of result are checked through the kernel, and where it refuses the call, as it may when short of memory.
+func TestABatchGivesEachOperationItsResult(t *testing.T) {
+	newRing(t).Close(context.Background())
+	for _, refused := range []bool{false, true} {
+		u, err := newUring()
+		require.NoError(t, err)
+		pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_NONBLOCK, 0)
+		require.NoError(t, err)
+		fd := u.fd
+		if refused {
+			u.fd = -1
+		}
+		for range maxOperations { // the queues wrap around
+			operations := []operation{
+				{opcode: opReceive, fd: int32(pair[0]), buffer: make([]byte, 8)},
+				{opcode: opSend, fd: int32(pair[1]), buffer: []byte("hello")},
+				{opcode: opSend, fd: -1, buffer: []byte("lost")},
+				{opcode: opReceive, fd: int32(pair[0]), buffer: make([]byte, 8)},
+			}
+			u.run(operations)
+			require.Equal(t, unix.EAGAIN, operations[0].errno)
+			require.Equal(t, 5, operations[1].done)
+			require.Equal(t, unix.EBADF, operations[2].errno)
+			require.Equal(t, "hello", string(operations[3].buffer[:operations[3].done]))
+		}
+		require.Equal(t, refused, u.submissionHead.Load() == 0)
+		u.fd = fd
+		u.close()
+		_, _ = unix.Close(pair[0]), unix.Close(pair[1])
+	}
+}
