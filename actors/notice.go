@@ -26,9 +26,7 @@ func (r *Runtime) hear(notices []storage.Notice) (err error) {
 		case storage.NoticesMissed:
 			r.platforms.forgetAll()
 			r.assistants.forgetAll()
-			for index := range Shards {
-				r.ReleaseShard(index) // the cluster takes up again those that are still this node's
-			}
+			r.reloadShards()
 			err, manifestChanges = errors.Join(err, r.loadWebhooks()), append(manifestChanges, manifestChanged{})
 		case storage.KeyRevoked: // keys are the edge's
 		}

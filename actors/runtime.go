@@ -63,6 +63,8 @@ type Runtime struct {
 	declared atomic.Pointer[declared]
 	// applied wakes the health checks.
 	applied alarm
+	// shardsDropped has a server on its own take its shards again.
+	shardsDropped alarm
 	// applying makes this node's manifests take turns. Those of others are caught by the store.
 	applying sync.Mutex
 
@@ -78,7 +80,7 @@ type Runtime struct {
 
 // Start loads the manifest and wakes the actors that have work.
 func Start(config Config) (*Runtime, error) {
-	r := &Runtime{Config: config, recent: new(recentList), applied: newAlarm()}
+	r := &Runtime{Config: config, recent: new(recentList), applied: newAlarm(), shardsDropped: newAlarm()}
 	if config.Cluster != nil {
 		r.peers, r.node = &peers{Cluster: config.Cluster, runtime: r}, config.Cluster.Self()
 		r.Store.Announce(func() { askOthers[done](r.peers, catchUp{}) })
@@ -102,6 +104,7 @@ func Start(config Config) (*Runtime, error) {
 	var err error
 	if r.peers == nil {
 		err = r.takeAllShards(ctx)
+		r.chores.Go(func() { r.retakeShards(ctx) })
 	} else {
 		err = r.peers.startPulse()
 	}

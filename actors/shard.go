@@ -1,10 +1,12 @@
 package actors
 
 import (
+	"context"
 	"errors"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -77,6 +79,33 @@ func (r *Runtime) TakeShards(indexes ...int) error {
 // ReleaseShard leaves its actors to another node.
 func (r *Runtime) ReleaseShard(index int) {
 	r.directory.release(index, func(*shard) bool { return true })
+}
+
+// reloadShards drops all that the actors have in memory. A cluster takes up again the shards that are still this
+// node's, and a server on its own does that itself.
+func (r *Runtime) reloadShards() {
+	for index := range Shards {
+		r.directory.release(index, func(s *shard) bool {
+			s.latestEpoch = 0 // the store may have lost it
+			return true
+		})
+	}
+	r.shardsDropped.ring()
+}
+
+// retakeShards is for a server on its own.
+func (r *Runtime) retakeShards(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.shardsDropped:
+		}
+		if r.directory.countShards() < Shards && r.takeAllShards(ctx) != nil { // the store logs its own failures
+			time.Sleep(takeoverPause)
+			r.shardsDropped.ring()
+		}
+	}
 }
 
 // hearOfTenure ends this node's own, if that is an earlier one.

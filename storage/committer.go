@@ -34,9 +34,10 @@ type Op func(*tx) error
 // Nothing here recovers from a panic: Pebble panics with its commit lock held, and a process that went on
 // would hang on every later write while it looked alive.
 type committer struct {
-	engine  engine
-	tx      tx
-	hasRoom func() bool
+	engine   engine
+	tx       tx
+	hasRoom  func() bool
+	mendLoss func(*tx, batch) error
 
 	mu                sync.Mutex
 	queued            sync.Cond
@@ -58,7 +59,10 @@ type write struct {
 }
 
 func startCommitter(s *Store, hasRoom func() bool) *committer {
-	c := &committer{engine: s.engine, hasRoom: hasRoom, tx: tx{view: s.view(nil), books: s.books, shared: s.shared}, committed: make(chan []write, 64)}
+	c := &committer{
+		engine: s.engine, hasRoom: hasRoom, mendLoss: s.mendLoss, committed: make(chan []write, 64),
+		tx: tx{view: s.view(nil), books: s.books, shared: s.shared},
+	}
 	c.tx.staged = new(changes)
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
@@ -134,6 +138,9 @@ func (c *committer) commitBatch(writes []write) (taken int) {
 	}
 	t := &c.tx
 	t.rows, t.diskIsLow = batch, !c.hasRoom()
+	if err := c.mendLoss(t, batch); err != nil {
+		return failAll(writes, err)
+	}
 	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
 		writes[taken].err = t.apply(batch, &writes[taken])
 	}

@@ -73,12 +73,12 @@ var (
 	aging = table[keyList]{keyspace: "aging"} // class, time, id
 
 	// A shared store has these too, in place of what one process would keep in memory or in files.
-	openStates = table[openState]{keyspace: "open-of"} // platform, user, execution
-	held       = table[money.Micros]{keyspace: "held"} // platform or user
-	tenures    = table[int]{keyspace: "tenure"}        // shard
-	refreshes  = table[Refresh]{keyspace: "refresh"}   // user, app
-	pulses     = table[time.Time]{keyspace: "pulse"}   // node
-	notices    = table[[]Notice]{keyspace: "notice"}   // number
+	openStates = table[openState]{keyspace: "open-of"}     // platform, user, execution
+	held       = table[money.Micros]{keyspace: "held"}     // platform or user
+	tenures    = table[int]{keyspace: "tenure"}            // shard
+	refreshes  = table[Refresh]{keyspace: "refresh"}       // user, app
+	pulses     = table[time.Time]{keyspace: "pulse"}       // node
+	notices    = table[[]loggedNotice]{keyspace: "notice"} // number
 	noticeHead = table[uint64]{keyspace: "notice-head"}
 	secrets    = table[string]{keyspace: "secret", sealed: true} // name
 )

@@ -1,7 +1,9 @@
 package storage
 
 import (
+	"bytes"
 	"context"
+	"crypto/rand"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -44,12 +46,23 @@ type Notice struct {
 
 func (t *tx) notify(notice Notice) { t.notices = append(t.notices, notice) }
 
+// loggedNotice has a nonce if it is the first of its entry. That tells the entry from one that was lost, and had its number.
+type loggedNotice struct {
+	Notice
+	Nonce string `json:"nonce,omitzero"`
+}
+
 // logNotices numbers a batch's notices as one entry.
 func (t *tx) logNotices() (seq uint64, err error) {
 	seq, err = t.lastNotice()
 	seq++
 	noticeHead.put(t, &seq)
-	notices.put(t, &t.notices, sortableSeq(seq))
+	entry := make([]loggedNotice, len(t.notices))
+	for i, notice := range t.notices {
+		entry[i].Notice = notice
+	}
+	entry[0].Nonce = rand.Text()
+	notices.put(t, &entry, sortableSeq(seq))
 	if seq > keptNotices {
 		notices.delete(t, sortableSeq(seq-keptNotices))
 	}
@@ -65,6 +78,10 @@ type follower struct {
 	// triedAt is when the last look at the log began, and failure and failedAt how and when it failed, if it did.
 	triedAt, failedAt time.Time
 	failure           error
+	// seenEntry is the entry with the number in seen, as it was stored.
+	seenEntry []byte
+	// logWentBack is set when that entry is found to be lost, until a batch has been told.
+	logWentBack atomic.Bool
 
 	failing   atomic.Bool
 	seen      atomic.Uint64
@@ -140,9 +157,54 @@ func (s *Store) Adrift() bool {
 // skipOldNotices comes before anything is read into memory.
 func (s *Store) skipOldNotices() error {
 	s.currentAt.Store(new(time.Now()))
-	last, err := read(s, view.lastNotice)
-	s.seen.Store(last)
+	_, err := read(s, func(v view) (struct{}, error) {
+		return struct{}{}, v.scan(notices.under().reversed(), func(key, value []byte) error {
+			s.seen.Store(parseSeq(lastPart(key)))
+			s.seenEntry = bytes.Clone(value)
+			return errStop
+		})
+	})
 	return err
+}
+
+// unheard is what the log has after the last entry that was seen.
+type unheard struct {
+	notices []Notice
+	// seq and entry are the last of the log.
+	seq   uint64
+	entry []byte
+}
+
+// readLog begins at the last entry that was seen, to find whether that is still there.
+func (s *Store) readLog(v view) (unheard, error) {
+	next := unheard{seq: s.seen.Load(), entry: s.seenEntry}
+	rest, empty, joined, replaced := notices.under(), true, next.seq == 0, false
+	rest.lower = notices.key(sortableSeq(next.seq))
+	err := v.scan(rest, func(key, value []byte) error {
+		seq := parseSeq(lastPart(key))
+		if empty = false; seq == next.seq {
+			joined, replaced = true, !bytes.Equal(value, next.entry)
+			return nil
+		}
+		entry, err := notices.decode(v, key, value)
+		if err != nil {
+			return err
+		}
+		if seq != next.seq+1 || !joined {
+			next.notices = append(next.notices, Notice{Kind: NoticesMissed})
+		}
+		for _, logged := range *entry {
+			next.notices = append(next.notices, logged.Notice)
+		}
+		next.seq, next.entry, joined = seq, bytes.Clone(value), true
+		return nil
+	})
+	if err == nil && (replaced || empty && !joined) {
+		s.logWentBack.Store(true)
+		s.checkSoon()
+		err = postgres.ErrUnavailable // until that batch has begun the log anew
+	}
+	return next, err
 }
 
 func (s *Store) readNotices() error {
@@ -153,29 +215,13 @@ func (s *Store) readNotices() error {
 		return s.failure
 	}
 	s.triedAt = time.Now()
-	var heard []Notice
-	seen := s.seen.Load()
-	_, s.failure = read(s, func(v view) (struct{}, error) {
-		unseen := notices.under()
-		unseen.lower = notices.key(sortableSeq(seen + 1))
-		return struct{}{}, v.scan(unseen, func(key, value []byte) error {
-			entry, err := notices.decode(v, key, value)
-			if err != nil {
-				return err
-			}
-			seq := parseSeq(lastPart(key))
-			if seq != seen+1 {
-				heard = append(heard, Notice{Kind: NoticesMissed})
-			}
-			heard, seen = append(heard, *entry...), seq
-			return nil
-		})
-	})
-	if s.failure == nil {
-		s.failure = s.tell(heard)
+	var next unheard
+	if next, s.failure = read(s, s.readLog); s.failure == nil {
+		s.failure = s.tell(next.notices)
 	}
 	if s.failing.Store(s.failure != nil); s.failure == nil {
-		s.seen.Store(seen)
+		s.seenEntry = next.entry
+		s.seen.Store(next.seq)
 		s.currentAt.Store(new(s.triedAt))
 	} else {
 		s.failedAt = time.Now()

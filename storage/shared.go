@@ -34,6 +34,7 @@ func (s *Store) openShared(options Options) (err error) {
 		_, err = read(s, s.checkKey)
 		return err
 	}
+	db.OnNeedForBatch(s.checkSoon)
 	return errors.Join(s.setUp(), s.skipOldNotices())
 }
 

@@ -2,11 +2,15 @@ package storage
 
 import (
 	"bytes"
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"maps"
 	"net"
 	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -15,6 +19,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	temporary "caprun/bench/postgres"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/ledger"
@@ -138,6 +143,45 @@ func TestOtherNodesHearOfChangesUnasked(t *testing.T) {
 	require.Equal(t, []NoticeKind{NoticesMissed, UserDeleted}, []NoticeKind{(<-heard).Kind, (<-heard).Kind})
 }
 
+func TestRepeatIsNotAnsweredFromABatchThatTheStandbyLacks(t *testing.T) {
+	own, err := temporary.Start()
+	if errors.Is(err, temporary.ErrNotInstalled) && os.Getenv("CI") == "" {
+		t.Skip("skipped: PostgreSQL is not installed")
+	}
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, own.Stop()) })
+	sql := func(statement string) string {
+		rows, _ := own.Query("postgres", statement) // each result is checked
+		return rows
+	}
+	const waiting = " FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+	awaitWait := func() {
+		require.Eventually(t, func() bool { return sql("SELECT count(*)"+waiting) == "1" }, time.Minute, 10*time.Millisecond)
+	}
+	place := Options{Dir: t.TempDir(), URL: own.URL("postgres"), Company: postgres.Nodes, EncryptionKey: testKey, Log: slog.New(slog.DiscardHandler)}
+	first, second := open(t, place), open(t, place)
+	addUser(t, first)
+	require.NoError(t, own.Set("synchronous_standby_names", "absent"))
+	require.NoError(t, own.Restart()) // so that the setting is in force
+
+	written, repeated := make(chan error, 1), make(chan error, 1)
+	first.Submit(Author{}, func(err error) { written <- err }, SaveCursor(consumer("a"), Cursor{Position: "1"}))
+	awaitWait()
+	first.GiveUp() // as a node that stops does, which cancels the wait
+	require.ErrorContains(t, <-written, "may or may not")
+	require.Eventually(t, func() bool {
+		return sql("SELECT count(*) FROM caprun_records WHERE position('cursor' IN key) = 1") == "1"
+	}, time.Minute, 10*time.Millisecond)
+
+	second.Submit(Author{}, func(err error) { repeated <- err }) // like a repeat, it finds nothing to write
+	awaitWait()
+	require.Empty(t, repeated)
+	_, err = second.Checkpoint()
+	require.ErrorIs(t, err, postgres.ErrUnavailable)
+	require.NoError(t, own.Set("synchronous_standby_names", ""))
+	require.NoError(t, <-repeated)
+}
+
 // cutter stands between a store and its database, and cuts the connection that next carries the marker.
 type cutter struct {
 	marker []byte
@@ -163,6 +207,7 @@ func (c *cutter) interpose(t *testing.T, place Options) Options {
 }
 
 func (c *cutter) relay(client net.Conn, database string) {
+	const cancelRequest = 80877102
 	defer client.Close()
 	upstream, err := net.Dial("tcp", database)
 	if err != nil {
@@ -176,6 +221,9 @@ func (c *cutter) relay(client net.Conn, database string) {
 	defer func() { _ = upstream.(*net.TCPConn).CloseWrite() }()
 	for buffer := make([]byte, 1<<20); ; {
 		size, err := client.Read(buffer)
+		if size >= 8 && binary.BigEndian.Uint32(buffer[4:]) == cancelRequest { // it would race with the bytes that were passed on
+			return
+		}
 		cut := bytes.Contains(buffer[:size], c.marker) && c.armed.Swap(false)
 		if cut {
 			_ = client.Close()

@@ -39,6 +39,7 @@ type Store struct {
 	engine engine
 	// shared says that other processes may write too, so that nothing in memory outlasts a batch.
 	shared bool
+	log    *slog.Logger
 	sealer sealer
 	books  *books
 	*committer
@@ -52,7 +53,7 @@ type Store struct {
 
 // Open opens the store, or makes it. One that a newer caprun wrote is refused before anything is touched.
 func Open(options Options) (*Store, error) {
-	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, shared: options.URL != ""}
+	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, shared: options.URL != "", log: options.Log}
 	if s.dir.fs == nil {
 		s.dir.fs = vfs.Default
 	}

@@ -10,7 +10,7 @@ import (
 // Tenure is one node's time in charge of a shard of the actors. The zero value is that of a store's only user.
 type Tenure struct {
 	Shard int `json:"shard"`
-	// Epoch counts the times that the shard was taken.
+	// Epoch grows each time that the shard is taken.
 	Epoch int `json:"epoch"`
 }
 
@@ -35,6 +35,11 @@ type Author struct {
 type Hint func() []byte
 
 func (t Tenure) shardName() string { return strconv.Itoa(t.Shard) }
+
+func shardNamed(name string) int {
+	shard, _ := strconv.Atoi(name) // shardName made it
+	return shard
+}
 
 // BeginTenure fills in a new epoch. No write of an earlier one is stored after it, so what is read from then on is
 // all that the shard's earlier actors were told that they did.

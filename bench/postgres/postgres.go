@@ -39,8 +39,13 @@ type Cluster struct {
 }
 
 // Start makes a cluster in a temporary directory, and returns once it takes connections.
-func Start(options ...Options) (c *Cluster, err error) {
-	c = &Cluster{options: append(options, Options{})[0], password: rand.Text()}
+func Start(options ...Options) (*Cluster, error) {
+	c := &Cluster{options: append(options, Options{})[0], password: rand.Text()}
+	return c.create(c.initialize)
+}
+
+// create has fill make the data, and starts a server on it.
+func (c *Cluster) create(fill func() error) (_ *Cluster, err error) {
 	if c.programs, err = findPrograms(); err != nil {
 		return nil, err
 	}
@@ -53,8 +58,11 @@ func Start(options ...Options) (c *Cluster, err error) {
 	if c.dir, err = os.MkdirTemp("", "caprun-postgres-"); err != nil {
 		return nil, err
 	}
-	if err = c.initialize(); err == nil {
-		err = c.start()
+	if err = c.own(c.dir); err == nil {
+		err = fill()
+	}
+	if err == nil {
+		err = c.Resume()
 	}
 	if err != nil {
 		return nil, errors.Join(err, c.Stop())
@@ -62,9 +70,13 @@ func Start(options ...Options) (c *Cluster, err error) {
 	return c, nil
 }
 
-// URL connects to a database as the superuser.
-func (c *Cluster) URL(database string) string {
-	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, c.address, database)
+// URL connects to a database as the superuser. With others, it names their hosts too, after this one's.
+func (c *Cluster) URL(database string, others ...*Cluster) string {
+	hosts := c.address
+	for _, other := range others {
+		hosts += "," + other.address
+	}
+	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, hosts, database)
 }
 
 // PID is the parent of all the server's processes.
@@ -95,32 +107,36 @@ func (c *Cluster) Query(database, sql string) (string, error) {
 
 // Restart stops the server with no checkpoint, as a crash would, and starts it on the same port.
 func (c *Cluster) Restart() error {
-	c.halt()
-	return c.start()
+	c.Crash()
+	return c.Resume()
 }
 
 // Stop ends the server and removes its data.
 func (c *Cluster) Stop() error {
-	c.halt()
+	c.Crash()
 	return os.RemoveAll(c.dir)
 }
 
-func (c *Cluster) halt() {
+// Crash stops the server with no checkpoint, and keeps its data.
+func (c *Cluster) Crash() {
 	if c.server != nil {
 		_ = c.server.Signal(syscall.SIGQUIT) // immediate mode; fails only if it has exited
 		<-c.exited
 	}
 }
 
+// own gives a file to the server's account.
+func (c *Cluster) own(path string) error {
+	if c.account == nil {
+		return nil
+	}
+	return os.Chown(path, int(c.account.Uid), int(c.account.Gid))
+}
+
 // initialize sets a password, since any account on the machine can reach loopback.
 func (c *Cluster) initialize() error {
 	passwordFile := filepath.Join(c.dir, "password")
-	err := os.WriteFile(passwordFile, []byte(c.password), 0o600)
-	if c.account != nil {
-		uid, gid := int(c.account.Uid), int(c.account.Gid)
-		err = errors.Join(err, os.Chown(c.dir, uid, gid), os.Chown(passwordFile, uid, gid))
-	}
-	if err != nil {
+	if err := errors.Join(os.WriteFile(passwordFile, []byte(c.password), 0o600), c.own(passwordFile)); err != nil {
 		return err
 	}
 	output, err := c.command(c.Program("initdb"), "--pgdata=data", "--username=postgres", "--auth=password", "--pwfile", passwordFile,
@@ -131,7 +147,8 @@ func (c *Cluster) initialize() error {
 	return nil
 }
 
-func (c *Cluster) start() error {
+// Resume starts the server after Crash.
+func (c *Cluster) Resume() error {
 	arguments := []string{c.Program("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", c.port(), "-k", ""}
 	for _, setting := range c.options.Settings {
 		arguments = append(arguments, "-c", setting)

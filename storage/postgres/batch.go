@@ -23,9 +23,8 @@ const (
 	upsertSQL = `
 		INSERT INTO caprun_records SELECT * FROM unnest($1::bytea[], $2::bytea[])
 		ON CONFLICT (key) DO UPDATE SET value = excluded.value`
-	receiptSQL = `
-		INSERT INTO caprun_writers VALUES ($1, $2, now())
-		ON CONFLICT (id) DO UPDATE SET batch = excluded.batch, written_at = excluded.written_at`
+	receiptsSQL = `
+		SELECT coalesce((SELECT batch FROM caprun_writers WHERE id = $1), 0), ARRAY(SELECT ` + receiptNameSQL + " " + unconfirmedSQL + ")"
 )
 
 // Batch is one transaction, under a lock that all writers take. So the batches of all processes run one after
@@ -35,7 +34,15 @@ const (
 // lock is held for two round trips, however many writes there are: one reads what they are expected to need, and
 // the other sends all that they changed.
 type Batch struct {
+	// MayFollowLoss says that the database may have lost writes that it had acknowledged. It is said of each batch
+	// until one of them is stored.
+	MayFollowLoss bool
+
 	db *DB
+	// receipt is the number of this process's last batch that the database has.
+	receipt int64
+	// unconfirmed names the receipts that this batch's commit will confirm.
+	unconfirmed []string
 	// known has the rows that were read or written. A nil value is one that is not there.
 	known   map[string][]byte
 	changed map[string]struct{}
@@ -47,58 +54,67 @@ type Batch struct {
 
 // Begin takes the lock, and reads the rows with those keys. Only one goroutine may write.
 func (db *DB) Begin(expected [][]byte) (*Batch, error) {
-	found, err := db.lock(expected)
+	b, err := db.lock(expected)
 	if err != nil {
 		return nil, db.explainWrite(err)
 	}
-	b := &Batch{db: db, known: make(map[string][]byte, 2*len(expected)), changed: map[string]struct{}{}}
-	for _, key := range expected {
-		b.known[string(key)] = nil
-	}
-	for _, r := range found {
-		b.known[string(r.key)] = r.value
-	}
+	b.MayFollowLoss = db.mayHaveLost
 	return b, nil
 }
 
-func (db *DB) lock(keys [][]byte) ([]row, error) {
-	for {
+func (db *DB) lock(keys [][]byte) (*Batch, error) {
+	for started := time.Now(); ; {
 		reused := db.writer != nil
-		found, err := db.tryLock(keys)
-		if err == nil {
-			return found, nil
-		}
-		if !isLockTimeout(err) {
+		b, err := db.tryLock(keys)
+		switch {
+		case err == nil:
+			db.mayHaveLost = db.mayHaveLost || b.receipt < db.lastStored
+			return b, nil
+		case !isLockTimeout(err):
 			if db.dropWriter(); !reused { // an old connection may only have outlived its server
 				return nil, err
 			}
+		case time.Since(started) > longTimeout: // its holder may be waiting for a standby
+			return nil, err
 		}
 	}
 }
 
 // tryLock evicts a holder that has frozen, for the next try.
-func (db *DB) tryLock(keys [][]byte) (found []row, err error) {
-	ctx, cancel := context.WithTimeout(db.ctx, 2*shortTimeout)
-	defer cancel()
-	if db.writer == nil {
-		if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
+func (db *DB) tryLock(keys [][]byte) (*Batch, error) {
+	isNew := db.writer == nil
+	if isNew {
+		if err := db.connectWriter(); err != nil {
 			return nil, err
 		}
+	}
+	ctx, cancel := context.WithTimeout(db.ctx, 2*shortTimeout)
+	defer cancel()
+	if isNew {
 		_ = db.takeSeat(ctx) // this process's last connection may still be in it
 	}
+	b := &Batch{db: db, known: make(map[string][]byte, 2*len(keys)), changed: map[string]struct{}{}}
+	for _, key := range keys {
+		b.known[string(key)] = nil
+	}
 	var opening pgx.Batch
-	opening.Queue("BEGIN ISOLATION LEVEL READ COMMITTED") // so that the read sees what was committed during the wait
+	opening.Queue("BEGIN ISOLATION LEVEL READ COMMITTED") // so that the reads see what was committed during the wait
 	opening.Queue(lockSQL)
-	opening.Queue("SELECT key, value FROM caprun_records WHERE key = ANY($1)", keys).Query(func(rows pgx.Rows) (err error) {
-		found, err = collect(rows)
+	opening.Queue(receiptsSQL, db.writerID).QueryRow(func(r pgx.Row) error { return r.Scan(&b.receipt, &b.unconfirmed) })
+	opening.Queue("SELECT key, value FROM caprun_records WHERE key = ANY($1)", keys).Query(func(rows pgx.Rows) error {
+		found, err := collect(rows)
+		for _, r := range found {
+			b.known[string(r.key)] = r.value
+		}
 		return err
 	})
-	if err = db.writer.SendBatch(ctx, &opening).Close(); isLockTimeout(err) {
+	err := db.writer.SendBatch(ctx, &opening).Close()
+	if isLockTimeout(err) {
 		if _, evictErr := db.writer.Exec(ctx, "ROLLBACK;"+evictSQL); evictErr != nil {
 			return nil, evictErr
 		}
 	}
-	return found, err
+	return b, err
 }
 
 // Get gives a nil release if there is no such row.
@@ -129,7 +145,7 @@ func (b *Batch) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 	return err
 }
 
-func (b *Batch) reader() Reader { return Reader{b.db, b.db.writer, longTimeout} }
+func (b *Batch) reader() Reader { return Reader{db: b.db, querier: b.db.writer, timeout: longTimeout} }
 
 // Set keeps a copy of the value. A nil one deletes the row.
 func (b *Batch) Set(key, value []byte) {
@@ -188,49 +204,55 @@ func (b *Batch) send() error {
 // Abort gives the batch up.
 func (b *Batch) Abort() { b.db.dropWriter() }
 
-// Commit fails only if nothing was stored. When the connection is lost on the way, it waits until the database can
-// say which it was, or until GiveUp.
+// Commit succeeds once the batch, and all that it has read, is on the disk and on any synchronous standby. It fails
+// only if nothing was stored. While that is in doubt, it waits until the database can say, or until GiveUp.
 func (b *Batch) Commit() error {
 	db := b.db
 	if b.err != nil {
 		b.Abort()
 		return b.err
 	}
-	if b.queueChanges(); b.bytes > 0 {
-		db.batches++
-		b.unsent.Queue(receiptSQL, db.writerID, db.batches)
+	if b.bytes == 0 && len(b.unconfirmed) == 0 {
+		b.unsent.Queue("COMMIT")
+		err := b.send()
+		if err != nil {
+			b.Abort()
+		}
+		return db.explainWrite(err)
 	}
-	b.unsent.Queue("COMMIT")
-	failure := db.explainWrite(b.send())
+	b.queueChanges()
+	db.batches++
+	failure := db.explainWrite(b.sendCommit())
 	if failure == nil {
 		return nil
 	}
-	for b.Abort(); b.bytes > 0; {
-		if stored, err := db.lastBatch(); err == nil && stored == db.batches {
-			return nil
-		} else if err == nil {
-			break
+	for {
+		b.Abort()
+		stored, err := b.lookUp()
+		switch {
+		case err == nil && stored:
+			return db.explainWrite(nil)
+		case err == nil:
+			return failure
 		}
 		select {
 		case <-db.ctx.Done():
-			return errors.New("the database went away during a commit, which may or may not have been stored")
+			return errors.New("the database did not confirm a commit, which may or may not have been stored")
 		case <-time.After(retryPause):
 		}
 	}
-	return failure
 }
 
-// lastBatch takes the lock first, so that the transaction in doubt has ended one way or the other.
-func (db *DB) lastBatch() (batch int64, err error) {
-	if _, err := db.lock(nil); err != nil {
-		return 0, err
+// lookUp takes the lock first, so that the transaction in doubt has ended one way or the other. A receipt shows only
+// that this server has the batch, so it is written again, with a new wait for the standby.
+func (b *Batch) lookUp() (stored bool, err error) {
+	again, err := b.db.lock(nil)
+	if err != nil {
+		return false, err
 	}
-	b := Batch{db: db}
-	b.unsent.Queue("SELECT coalesce(max(batch), 0) FROM caprun_writers WHERE id = $1", db.writerID).
-		QueryRow(func(r pgx.Row) error { return r.Scan(&batch) })
-	b.unsent.Queue("COMMIT")
-	if err = b.send(); err != nil {
-		b.Abort()
+	if again.receipt != b.db.batches {
+		again.Abort()
+		return false, nil
 	}
-	return batch, err
+	return true, again.sendCommit()
 }

@@ -17,6 +17,12 @@ var migrations embed.FS
 // ErrNoSchema says that caprun has never used the database.
 var ErrNoSchema = errors.New("the database has no tables of caprun's")
 
+// Schema is the version that a database is brought up to.
+func Schema() int {
+	files, _ := migrations.ReadDir("migrations") // it is embedded
+	return len(files)
+}
+
 // migrate brings the schema up to date in one transaction, so nodes that start together apply each step once.
 func migrate(ctx context.Context, conn *pgx.Conn, mustExist bool) error {
 	files, err := migrations.ReadDir("migrations")

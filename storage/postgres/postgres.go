@@ -31,12 +31,15 @@ const (
 var ErrUnavailable = fault.New(fault.Overloaded, "caprun cannot use its database just now").WithRetryAfter(time.Second)
 
 // sessionSettings keep a plan that was made for an empty table from scanning a full one, have the server notice a
-// client that has vanished, and make sure that a commit is on the disk.
+// client that has vanished, and make sure that a commit is on the disk and on any synchronous standby, or warns that it is not.
 const sessionSettings = `
 	SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan;
 	SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
-	SET lock_timeout = '` + longestStall + `';
-	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`
+	SET max_parallel_workers_per_gather = 0; SET client_min_messages = warning; SET lock_timeout = '` + longestStall + `';
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local')`
+
+// timelineSQL gives a number that changes when a standby is promoted.
+const timelineSQL = "SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8)"
 
 // Company is who else may use the database at the same time.
 type Company int
@@ -61,11 +64,16 @@ type DB struct {
 	giveUp  context.CancelFunc
 
 	readsFail, writesFail atomic.Bool
+	askForBatch           atomic.Pointer[func()]
 
 	// Writes have a connection of their own, so that reads cannot starve them. One goroutine uses it.
 	writer   *pgx.Conn
 	writerID string
-	batches  int64
+	// batches counts those that were sent, and lastStored is the last of them that is known to have been stored.
+	batches, lastStored int64
+	timeline            string
+	mayHaveLost         bool
+	waitCut             atomic.Bool
 }
 
 // Open connects, and migrates the schema.
@@ -83,13 +91,22 @@ func Open(address string, company Company, log *slog.Logger) (*DB, error) {
 	if config.ConnConfig.RuntimeParams["application_name"] == "" {
 		config.ConnConfig.RuntimeParams["application_name"] = "caprun"
 	}
-	config.ConnConfig.AfterConnect = func(ctx context.Context, conn *pgconn.PgConn) error { return conn.Exec(ctx, sessionSettings).Close() }
+	config.ConnConfig.ValidateConnect = requirePrimary // whatever target_session_attrs says
+	config.ConnConfig.AfterConnect = func(ctx context.Context, conn *pgconn.PgConn) error {
+		ctx, cancel := context.WithTimeout(ctx, shortTimeout)
+		defer cancel()
+		return conn.Exec(ctx, sessionSettings).Close()
+	}
 	db := &DB{company: company, log: log, writerID: rand.Text()}
+	config.AfterConnect = func(context.Context, *pgx.Conn) error {
+		db.needBatch() // this may be another server than before
+		return nil
+	}
 	if db.pool, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
 		return nil, err
 	}
 	db.ctx, db.giveUp = context.WithCancel(context.Background())
-	db.Reader = Reader{db, db.pool, shortTimeout}
+	db.Reader = Reader{db: db, querier: db.pool, timeout: shortTimeout, guarded: company != Anyone}
 	if err := db.prepare(db.ctx); err != nil {
 		db.Close()
 		return nil, fmt.Errorf("cannot use the database %q on %s: %w", config.ConnConfig.Database, config.ConnConfig.Host, err)
@@ -110,10 +127,40 @@ func parseURL(text string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
+// OnNeedForBatch names what has the writing goroutine commit a batch soon, even an empty one. It must not block.
+func (db *DB) OnNeedForBatch(ask func()) { db.askForBatch.Store(&ask) }
+
+func (db *DB) needBatch() {
+	if ask := db.askForBatch.Load(); ask != nil {
+		(*ask)()
+	}
+}
+
+// connectWriter gives each host its own time to answer.
+func (db *DB) connectWriter() (err error) {
+	config := db.pool.Config().ConnConfig
+	config.OnNotice = db.noteWarning
+	if db.writer, err = pgx.ConnectConfig(db.ctx, config); err != nil || db.company != Nodes {
+		return err
+	}
+	// Its receipts show whether a node's own writes were lost. It may also have read those of a node that has gone since.
+	ctx, cancel := context.WithTimeout(db.ctx, shortTimeout)
+	defer cancel()
+	var timeline string
+	err = db.writer.QueryRow(ctx, timelineSQL).Scan(&timeline)
+	if _, refused := errors.AsType[*pgconn.PgError](err); refused { // some hosted databases do not say
+		return nil
+	} else if err != nil {
+		return err
+	}
+	db.mayHaveLost = db.mayHaveLost || db.timeline != "" && db.timeline != timeline
+	db.timeline = timeline
+	return nil
+}
+
 func (db *DB) prepare(ctx context.Context) (err error) {
-	if db.writer, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
-		tries := strings.Split(err.Error(), "\n") // with TLS and without, of which the last says most
-		return errors.New(strings.TrimSpace(tries[len(tries)-1]))
+	if err := db.connectWriter(); err != nil {
+		return errors.New(lastTries(err))
 	}
 	if err := migrate(ctx, db.writer, db.company == Anyone); err != nil || db.company == Anyone {
 		return err
@@ -125,6 +172,18 @@ func (db *DB) prepare(ctx context.Context) (err error) {
 	}
 	_, err = db.writer.Exec(ctx, "DELETE FROM caprun_writers WHERE written_at < now() - interval '30 days'")
 	return err
+}
+
+// lastTries puts the failures on one line. Each address is tried with TLS and without, of which the last says most.
+func lastTries(err error) string {
+	lines := strings.Split(err.Error(), "\n\t")
+	var tries []string
+	for i := min(1, len(lines)-1); i < len(lines); i++ {
+		if address, _, _ := strings.Cut(lines[i], " "); i+1 == len(lines) || !strings.HasPrefix(lines[i+1], address+" ") {
+			tries = append(tries, strings.TrimSpace(lines[i]))
+		}
+	}
+	return strings.Join(tries, "; ")
 }
 
 // takeSeat turns a mistake into a clear error. It is lost with its connection, so safety does not rest on it.

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"io"
 	"slices"
 	"time"
@@ -15,6 +16,20 @@ const (
 	maxPageRows   = 1024
 )
 
+const (
+	getSQL          = "(SELECT key, value FROM caprun_records WHERE key = $1)"
+	scanSQL         = "(SELECT key, value FROM caprun_records WHERE key >= $1 AND key < $2 ORDER BY key LIMIT $3)"
+	scanBackwardSQL = "(SELECT key, value FROM caprun_records WHERE key >= $1 AND key < $2 ORDER BY key DESC LIMIT $3)"
+	// guardSQL gives a row with no key if what is read at the same moment cannot be trusted. Its value is nil unless
+	// the server is a standby.
+	guardSQL = `
+		SELECT NULL::bytea, CASE WHEN pg_is_in_recovery() THEN 'standby'::bytea END
+		WHERE pg_is_in_recovery() OR EXISTS (SELECT ` + unconfirmedSQL + ")"
+
+	// After usualConfirmation, the writer of an unconfirmed batch is not relied on to confirm it.
+	usualConfirmation = 16 * time.Millisecond
+)
+
 // Reader reads committed rows.
 type Reader struct {
 	db      *DB
@@ -22,6 +37,8 @@ type Reader struct {
 		Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
 	}
 	timeout time.Duration
+	// guarded is false in a batch, whose commit confirms what it has read, and in a snapshot, which is checked once.
+	guarded bool
 }
 
 type row struct{ key, value []byte }
@@ -37,9 +54,48 @@ func collect(rows pgx.Rows) ([]row, error) {
 func (r Reader) query(sql string, args ...any) ([]row, error) {
 	ctx, cancel := context.WithTimeout(r.db.ctx, r.timeout)
 	defer cancel()
-	rows, _ := r.querier.Query(ctx, sql, args...) // the rows have the error too
+	if r.guarded {
+		sql += " UNION ALL " + guardSQL
+	}
+	var found []row
+	err := r.db.onceConfirmed(ctx, func() (err error) {
+		rows, _ := r.querier.Query(ctx, sql, args...) // the rows have the error too
+		found, err = collectTrusted(rows)
+		return err
+	})
+	return found, err
+}
+
+func collectTrusted(rows pgx.Rows) ([]row, error) {
 	found, err := collect(rows)
-	return found, r.db.explainRead(err)
+	switch last := len(found) - 1; {
+	case err != nil || last < 0 || found[last].key != nil:
+		return found, err
+	case found[last].value != nil:
+		return nil, errInRecovery
+	}
+	return nil, errUnconfirmed
+}
+
+// onceConfirmed repeats a read until it shows nothing that a failover could lose.
+func (db *DB) onceConfirmed(ctx context.Context, read func() error) error {
+	for pause := usualConfirmation / 64; ; pause = min(2*pause, retryPause) {
+		err := read()
+		if errors.Is(err, errInRecovery) {
+			db.pool.Reset()
+		}
+		if !errors.Is(err, errUnconfirmed) {
+			return db.explainRead(err)
+		}
+		if pause == usualConfirmation {
+			db.needBatch()
+		}
+		select {
+		case <-ctx.Done():
+			return db.explainRead(err)
+		case <-time.After(pause):
+		}
+	}
 }
 
 // nothingToRelease goes with a value that is the caller's own.
@@ -47,7 +103,7 @@ var nothingToRelease = io.NopCloser(nil)
 
 // Get gives a nil release if there is no such row.
 func (r Reader) Get(key []byte) (value []byte, release io.Closer, err error) {
-	found, err := r.query("SELECT key, value FROM caprun_records WHERE key = $1", key)
+	found, err := r.query(getSQL, key)
 	if len(found) == 0 {
 		return nil, nil, err
 	}
@@ -56,9 +112,9 @@ func (r Reader) Get(key []byte) (value []byte, release io.Closer, err error) {
 
 // Scan visits the rows from lower up to but not including upper, until visit fails.
 func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value []byte) error) error {
-	sql := "SELECT key, value FROM caprun_records WHERE key >= $1 AND key < $2 ORDER BY key LIMIT $3"
+	sql := scanSQL
 	if backwards {
-		sql = "SELECT key, value FROM caprun_records WHERE key >= $1 AND key < $2 ORDER BY key DESC LIMIT $3"
+		sql = scanBackwardSQL
 	}
 	for limit := firstPageRows; ; limit = min(4*limit, maxPageRows) {
 		page, err := r.query(sql, lower, upper, limit)
@@ -80,10 +136,20 @@ func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 func (db *DB) Snapshot(read func(Reader) error) error {
 	ctx, cancel := context.WithTimeout(db.ctx, shortTimeout)
 	defer cancel()
-	tx, err := db.pool.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly})
-	if err != nil {
-		return db.explainRead(err)
+	var tx pgx.Tx
+	if err := db.onceConfirmed(ctx, func() (err error) {
+		tx, err = db.pool.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly})
+		if err != nil || !db.guarded {
+			return err
+		}
+		rows, _ := tx.Query(ctx, guardSQL) // the rows have the error too
+		if _, err = collectTrusted(rows); err != nil {
+			_ = tx.Rollback(ctx) // if that fails, it closes the connection
+		}
+		return err
+	}); err != nil {
+		return err
 	}
 	defer func() { _ = tx.Rollback(ctx) }() // after a long read this fails, and closes the connection instead
-	return read(Reader{db, tx, longTimeout})
+	return read(Reader{db: db, querier: tx, timeout: longTimeout})
 }
