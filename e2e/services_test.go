@@ -73,9 +73,12 @@ func asNode(w *world) {
 	listedIn(services.etcd)(w)
 }
 
-func listedIn(members *etcd.Server) setting {
+func listedIn(members ...*etcd.Server) setting {
 	return func(w *world) {
-		w.options.ClusterEtcd, w.options.ClusterListen = []string{members.Address}, "127.0.0.1:0"
+		w.options.ClusterEtcd, w.options.ClusterListen = nil, "127.0.0.1:0"
+		for _, member := range members {
+			w.options.ClusterEtcd = append(w.options.ClusterEtcd, member.Address)
+		}
 	}
 }
 

@@ -104,7 +104,7 @@ func (w *world) environment() []string {
 		env = append(env, "CAPRUN_STORE="+o.Store, "CAPRUN_ENCRYPTION_KEY="+o.EncryptionKey, "CAPRUN_CLUSTER_LISTEN="+o.ClusterListen)
 	}
 	if etcd := w.options.ClusterEtcd; len(etcd) > 0 {
-		env = append(env, "CAPRUN_CLUSTER_ETCD="+etcd[0])
+		env = append(env, "CAPRUN_CLUSTER_ETCD="+strings.Join(etcd, ","))
 	}
 	return env
 }

@@ -3,80 +3,48 @@ package cluster
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/asynkron/protoactor-go/cluster"
 	"github.com/asynkron/protoactor-go/cluster/clusterproviders/etcd"
 	"github.com/asynkron/protoactor-go/remote"
-	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
-	"go.uber.org/zap"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 )
 
 const (
 	membersKey = "/caprun/members"
 	joiningKey = "/caprun/joining"
 
-	etcdTimeout = 3 * time.Second
-	joinTimeout = time.Minute
-	// leaseOutlasted is longer than the provider's lease, which is fixed at three seconds.
-	leaseOutlasted = 6 * time.Second
+	joinTimeout    = time.Minute
+	leaseOutlasted = 2 * leaseSeconds * time.Second
 )
 
-func (c *Config) etcdConfig() clientv3.Config {
-	quick := backoff.DefaultConfig
-	quick.BaseDelay, quick.MaxDelay = 100*time.Millisecond, 500*time.Millisecond // after an outage, the lease leaves little time
-	return clientv3.Config{
-		Endpoints: c.Etcd, TLS: c.EtcdTLS, Logger: zap.NewNop(), DialKeepAliveTime: keepaliveInterval, DialKeepAliveTimeout: etcdTimeout,
-		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: quick, MinConnectTimeout: etcdTimeout})},
-	}
-}
+func (n *Node) membersPrefix() string { return membersKey + "/" + n.name + "/" }
 
-// listed reads the members from etcd, by id, with their addresses.
-func (n *Node) listed() (map[string]string, error) {
-	ctx, cancel := context.WithTimeout(n.ctx, etcdTimeout)
-	defer cancel()
-	found, err := n.etcd.Get(ctx, membersKey+"/"+n.name+"/", clientv3.WithPrefix())
-	if errors.Is(err, context.DeadlineExceeded) {
-		err = cmp.Or(n.connectionFault(), err)
-	}
+// listed reads the members from etcd.
+func (n *Node) listed() (members cluster.Members, err error) {
+	found, err := askEtcd(n.ctx, &n.etcd, func(ctx context.Context, c *clientv3.Client) (*clientv3.GetResponse, error) {
+		return c.Get(ctx, n.membersPrefix(), clientv3.WithPrefix())
+	})
 	if err != nil {
-		return nil, fmt.Errorf("etcd does not answer at %s: %w", strings.Join(n.config.Etcd, ", "), err)
+		return nil, n.etcd.explain(n.ctx, err)
 	}
-	members := map[string]string{}
 	for _, entry := range found.Kvs {
 		member, err := etcd.NewNodeFromBytes(entry.Value)
 		if err != nil {
 			return nil, err
 		}
-		members[member.ID] = member.MemberStatus().Address()
+		members = append(members, member.MemberStatus())
 	}
 	return members, nil
 }
 
-// connectionFault asks without waiting for a connection, since etcd's client reports every cause as a timeout.
-func (n *Node) connectionFault() error {
-	ctx, cancel := context.WithTimeout(n.ctx, greetingInterval)
-	defer cancel()
-	_, err := etcdserverpb.NewKVClient(n.etcd.ActiveConnection()).Range(ctx, &etcdserverpb.RangeRequest{Key: []byte(membersKey)}, grpc.WaitForReady(false))
-	if status.Code(err) != codes.Unavailable {
-		return nil
-	}
-	return errors.New(status.Convert(err).Message())
-}
-
-// awaitTurn has nodes join one at a time, since the provider misses one that comes between its first read and its
-// watch. It also waits for the lease of a node that has just died at this address, as shards are placed by address.
+// awaitTurn has nodes join one at a time, since a node of an earlier release misses one that comes while it joins.
+// It also waits for the lease of a node that has just died at this address, as shards are placed by address.
 func (n *Node) awaitTurn() (endTurn func(), err error) {
 	address := cmp.Or(n.config.Advertise, n.config.Listen)
 	for started := time.Now(); ; time.Sleep(greetingInterval) {
@@ -84,14 +52,15 @@ func (n *Node) awaitTurn() (endTurn func(), err error) {
 		if err != nil {
 			return nil, err
 		}
-		if !slices.Contains(slices.Collect(maps.Values(members)), address) {
+		if !slices.ContainsFunc(members, func(m *cluster.Member) bool { return m.Address() == address }) {
 			break
 		} else if time.Since(started) > leaseOutlasted {
 			return nil, fmt.Errorf("another node of this cluster is at %s; give each its own --cluster-listen or --cluster-advertise", address)
 		}
 	}
 	ctx, cancel := context.WithTimeout(n.ctx, joinTimeout)
-	session, err := concurrency.NewSession(n.etcd, concurrency.WithTTL(int(leaseOutlasted.Seconds())), concurrency.WithContext(ctx))
+	member := n.etcd.clients[n.etcd.quickest.Load()]
+	session, err := concurrency.NewSession(member, concurrency.WithTTL(int(leaseOutlasted.Seconds())), concurrency.WithContext(ctx))
 	if err == nil {
 		err = concurrency.NewMutex(session, joiningKey+"/"+n.name).Lock(ctx)
 	}
@@ -126,6 +95,10 @@ func (n *Node) adopt(members cluster.Members) {
 		}
 	}
 	n.placeShards()
+	n.lookAgain()
+}
+
+func (n *Node) lookAgain() {
 	select {
 	case n.changed <- struct{}{}:
 	default:
@@ -137,18 +110,21 @@ func (n *Node) isMember(node string) bool {
 	return slices.ContainsFunc(n.members, func(m *cluster.Member) bool { return m.Id == node })
 }
 
-// confirm compares this node's idea of the members with etcd's. A node that was frozen or cut off has an old one.
-func (n *Node) confirm() (agrees bool, err error) {
+// confirm takes the members from etcd. A node that was frozen or cut off has an old list until then.
+func (n *Node) confirm(c *cluster.Cluster) (agrees bool, err error) {
 	asked := time.Now()
 	listed, err := n.listed()
 	if err != nil {
 		return false, err
 	}
-	// One that has lost its lease registers again before it exits, but nobody takes it back.
-	maps.DeleteFunc(listed, func(node, _ string) bool { return n.cluster.Remote.BlockList().IsBlocked(node) })
+	// A node of an earlier release registers again when it has lost its lease, but nobody takes it back.
+	listed = slices.DeleteFunc(listed, func(m *cluster.Member) bool { return c.Remote.BlockList().IsBlocked(m.Id) })
+	if n.registration.ctx.Err() == nil { // one that has left would close the connections that it still needs
+		c.MemberList.UpdateClusterTopology(listed)
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	agrees = len(listed) == len(n.members) && !slices.ContainsFunc(n.members, func(m *cluster.Member) bool { return listed[m.Id] == "" })
+	agrees = len(listed) == len(n.members) && !slices.ContainsFunc(listed, func(m *cluster.Member) bool { return !n.isMember(m.Id) })
 	if n.confirmedAt = (time.Time{}); agrees {
 		n.confirmedAt = asked
 	}

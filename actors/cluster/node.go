@@ -21,10 +21,8 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/asynkron/protoactor-go/cluster"
-	"github.com/asynkron/protoactor-go/cluster/clusterproviders/etcd"
 	"github.com/asynkron/protoactor-go/cluster/identitylookup/disthash"
 	"github.com/asynkron/protoactor-go/remote"
-	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
 // Config is what a Node is made from.
@@ -58,8 +56,10 @@ type Node struct {
 	name, id string
 	system   *actor.ActorSystem
 	host     Host
-	etcd     *clientv3.Client
+	etcd     etcdMembers
 	cluster  *cluster.Cluster
+
+	registration registration
 
 	changed  chan struct{}
 	ctx      context.Context
@@ -89,8 +89,10 @@ func New(config Config) *Node {
 		// Proto.Actor's log lines can hold whole messages, tokens included.
 		system: actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) })),
 	}
-	n.id = n.name + "@" + n.system.ID // as the etcd provider names a member
+	n.id = n.name + "@" + n.system.ID // as Proto.Actor's etcd provider names a member
 	n.ctx, n.stop = context.WithCancel(context.Background())
+	n.registration.node = n
+	n.registration.ctx, n.registration.stop = context.WithCancel(n.ctx)
 	return n
 }
 
@@ -101,24 +103,20 @@ func (n *Node) Join(host Host) error {
 	if err != nil {
 		return err
 	}
-	if n.etcd, err = clientv3.New(n.config.etcdConfig()); err != nil {
-		return fmt.Errorf("--cluster-etcd: %w", err)
+	if err := n.etcd.connect(&n.config); err != nil {
+		return err
 	}
 	endTurn, err := n.awaitTurn()
 	if err != nil {
 		return err
 	}
 	defer endTurn()
-	provider, err := etcd.NewWithConfig(membersKey, n.config.etcdConfig())
-	if err != nil {
-		return fmt.Errorf("--cluster-etcd: %w", err)
-	}
 	if _, err := n.system.Root.SpawnNamed(actor.PropsFromFunc(n.receive, actor.WithGuardian(actor.NewRestartingStrategy())), portName); err != nil {
 		return err
 	}
 	n.system.EventStream.Subscribe(n.observe)
 	shards := cluster.NewKind(shardKind, actor.PropsFromProducer(func() actor.Actor { return &grain{node: n} }))
-	if err := n.start(cluster.Configure(n.name, provider, disthash.New(), transport, cluster.WithKinds(shards))); err != nil {
+	if err := n.start(cluster.Configure(n.name, &n.registration, disthash.New(), transport, cluster.WithKinds(shards))); err != nil {
 		return err
 	}
 	n.watching.Go(n.keepShards)
@@ -174,15 +172,7 @@ func (n *Node) giveUpShards() (first bool) {
 }
 
 func (n *Node) deregister() {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_ = n.cluster.Config.ClusterProvider.Shutdown(true) // if that fails or hangs, the lease does it
-	}()
-	select {
-	case <-done:
-	case <-time.After(etcdTimeout):
-	}
+	_ = n.registration.Shutdown(true) // if that fails, the lease does it
 }
 
 // lost is for a node that the others have given up, or may have. Proto.Actor never takes such a member back.
@@ -207,9 +197,8 @@ func (n *Node) Close() {
 		n.tellOthers(gone) // it arrives after every answer, and its own shows that those have too
 		n.cluster.Remote.Shutdown(false)
 	}
-	if n.system.Shutdown(); n.etcd != nil {
-		_ = n.etcd.Close() // it only reports its own cancellation
-	}
+	n.system.Shutdown()
+	n.etcd.close()
 }
 
 func (c *Config) transport() (*remote.Config, error) {

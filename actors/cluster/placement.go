@@ -88,7 +88,7 @@ func (n *Node) noteTaken() {
 func (n *Node) keepShards() {
 	for settled, etcdWasUp := time.Now(), true; ; {
 		n.dropDeparted()
-		agrees, err := n.confirm()
+		agrees, err := n.confirm(n.cluster)
 		if err != nil && etcdWasUp && n.ctx.Err() == nil {
 			n.config.Log.Warn("no shard can move while etcd is down", "error", err)
 		} else if err == nil && !etcdWasUp {
