@@ -32,7 +32,7 @@ func (c benchRunCommand) Run(ctx context.Context) (err error) {
 	if c.Binary, err = os.Executable(); err != nil {
 		return err
 	}
-	return bench.Run(ctx, c.Options, os.Stdout, os.Stderr)
+	return bench.Run(ctx, c.Options, os.Stdout, stderr)
 }
 
 type benchProviderCommand struct {

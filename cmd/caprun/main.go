@@ -17,6 +17,9 @@ import (
 // version is set by the Makefile.
 var version = "dev"
 
+// stderr is for errors and logs.
+var stderr = redacting(os.Stderr, givenValues(os.Args[1:], os.Environ()))
+
 type commands struct {
 	Serve   serveCommand   `cmd:"" help:"Run the server."`
 	Demo    demoCommand    `cmd:"" set:"log_level=warn" help:"Run the server with a sample provider and tenant, and print commands to try."`
@@ -40,10 +43,11 @@ func main() {
 		kong.Name("caprun"),
 		kong.Description("A capability runtime: one binary between API clients and the providers that they use."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.Writers(os.Stdout, stderr),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
 	if err := command.Run(); err != nil {
-		fmt.Fprintln(os.Stderr, "caprun:", err)
+		fmt.Fprintln(stderr, "caprun:", err)
 		os.Exit(1)
 	}
 }

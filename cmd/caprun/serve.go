@@ -35,7 +35,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 func serve(ctx context.Context, options server.Options, ready func(*server.Server) error) error {
 	options.AdminToken, options.EncryptionKey = os.Getenv(adminTokenEnv), os.Getenv(encryptionKeyEnv)
 	options.Version = version
-	log := options.Logger(os.Stderr)
+	log := options.Logger(stderr)
 	running, err := server.Start(options, log, clockwork.NewRealClock())
 	if err != nil {
 		return err
