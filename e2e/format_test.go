@@ -6,18 +6,21 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/jonboulle/clockwork"
+	"github.com/klauspost/compress/zstd"
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
 	"caprun/storage"
+	"caprun/storage/postgres"
 )
 
-var recordFormat = flag.Bool("record-format", false, "save a data directory of the current format, if there is none yet")
+var recordFormat = flag.Bool("record-format", false, "save a sample of the current format and schema, if there is none yet")
 
 // storedFacts is what a server said of its data just before that was saved.
 type storedFacts struct {
@@ -31,36 +34,81 @@ type storedFact struct {
 	Answer json.RawMessage `json:"answer"`
 }
 
-func formatSample(format int, extension string) string {
-	return filepath.Join("testdata", "formats", fmt.Sprint(format, extension))
+// sample is saved data of one version, with what its server said of it.
+type sample struct {
+	name, extension string
+	// store is what a new sample is made on, and save gives its bytes.
+	store setting
+	save  func(*world) []byte
+	// load puts the saved bytes where the server will find them.
+	load func(w *world, file string)
+}
+
+func (s sample) file(extension string) string {
+	return filepath.Join("testdata", "formats", s.name+extension)
 }
 
 func TestEveryFormatStillOpensWhole(t *testing.T) {
 	for format := 1; format <= storage.Format; format++ {
-		t.Run(fmt.Sprint(format), func(t *testing.T) {
-			text, err := os.ReadFile(formatSample(format, ".json"))
-			if os.IsNotExist(err) && *recordFormat && format == storage.Format {
-				saveFormatSample(t)
-				return
-			}
-			require.NoError(t, err, "a new format needs a sample: go test ./e2e -run EveryFormat -record-format")
-			var facts storedFacts
-			require.NoError(t, json.Unmarshal(text, &facts))
-			archive, err := filepath.Abs(formatSample(format, ".tar.zst"))
-			require.NoError(t, err)
-			w := start(t, "", func(w *world) {
-				oneNode(w)
-				w.options.EncryptionKey = "" // the sample has its own
-				succeeds(t, w.environment(), "restore", archive, "--data", w.options.Data)
-				w.clock = clockwork.NewFakeClockAt(facts.At)
-			})
-			for _, fact := range facts.Answers {
-				now := client{w, fact.Key}.do("GET", fact.Path, "", "Accept", "application/json").expect(200)
-				requireKept(t, fact.Path, gjson.ParseBytes(fact.Answer), gjson.ParseBytes(now.body))
-			}
-			w.verify()
-		})
+		s := sample{fmt.Sprint(format), ".tar.zst", onPebble, saveBackup, restoreBackup}
+		t.Run(s.name, func(t *testing.T) { s.check(t, format == storage.Format) })
 	}
+	for schema := 1; schema <= postgres.Schema(); schema++ {
+		s := sample{fmt.Sprint("postgres-", schema), ".sql.zst", onPostgres, saveDump, loadDump}
+		t.Run(s.name, func(t *testing.T) { s.check(t, schema == postgres.Schema()) })
+	}
+}
+
+func saveBackup(w *world) []byte {
+	file, _ := w.backUp()
+	archive, err := os.ReadFile(file)
+	require.NoError(w.t, err)
+	return archive
+}
+
+func restoreBackup(w *world, file string) {
+	w.options.EncryptionKey = "" // the sample has its own
+	succeeds(w.t, w.environment(), "restore", file, "--data", w.options.Data)
+}
+
+// saveDump leaves out the commands of psql's own, which its older versions do not know.
+func saveDump(w *world) []byte {
+	w.stop()
+	server := services.postgres
+	dump, err := server.Client(w.database(), server.Program("pg_dump"), "--no-owner", "--inserts").Output()
+	require.NoError(w.t, err)
+	return zstd.EncodeTo(nil, regexp.MustCompile(`(?m)^\\.*\n`).ReplaceAll(dump, nil))
+}
+
+func loadDump(w *world, file string) {
+	onPostgres(w)
+	compressed, err := os.ReadFile(file)
+	require.NoError(w.t, err)
+	dump, err := zstd.DecodeTo(nil, compressed)
+	require.NoError(w.t, err)
+	w.sql(string(dump))
+}
+
+func (s sample) check(t *testing.T, current bool) {
+	text, err := os.ReadFile(s.file(".json"))
+	if os.IsNotExist(err) && *recordFormat && current {
+		s.record(t)
+		return
+	}
+	require.NoError(t, err, "a new format needs a sample: go test ./e2e -run EveryFormat -record-format")
+	var facts storedFacts
+	require.NoError(t, json.Unmarshal(text, &facts))
+	file, err := filepath.Abs(s.file(s.extension))
+	require.NoError(t, err)
+	w := start(t, "", oneNode, func(w *world) {
+		s.load(w, file)
+		w.clock = clockwork.NewFakeClockAt(facts.At)
+	})
+	for _, fact := range facts.Answers {
+		now := client{w, fact.Key}.do("GET", fact.Path, "", "Accept", "application/json").expect(200)
+		requireKept(t, fact.Path, gjson.ParseBytes(fact.Answer), gjson.ParseBytes(now.body))
+	}
+	w.verify()
 }
 
 // requireKept lets objects gain fields, and nothing else change.
@@ -80,9 +128,9 @@ func requireKept(t *testing.T, path string, before, now gjson.Result) {
 	}
 }
 
-// saveFormatSample leaves no work due, since the provider will not be there when the sample is opened.
-func saveFormatSample(t *testing.T) {
-	w := start(t, shop, fakeClock, allowLoopback)
+// record leaves no work due, since the provider will not be there when the sample is opened.
+func (s sample) record(t *testing.T) {
+	w := start(t, shop, s.store, fakeClock, allowLoopback)
 	w.apply(live).expect(200)
 	w.apply(`{plans: {galaxy: {tier: boost}}, registry: [{id: orders, configFields: [most], executes: [shop/task]}]}`).expect(200)
 	w.setPlan("galaxy")
@@ -117,10 +165,6 @@ func saveFormatSample(t *testing.T) {
 	}
 	text, err := json.Marshal(facts)
 	require.NoError(t, err)
-	file, _ := w.backUp()
-	archive, err := os.ReadFile(file)
-	require.NoError(t, err)
-	require.NoError(t, os.MkdirAll(filepath.Dir(formatSample(storage.Format, "")), 0o700))
-	require.NoError(t, os.WriteFile(formatSample(storage.Format, ".tar.zst"), archive, 0o600))
-	require.NoError(t, os.WriteFile(formatSample(storage.Format, ".json"), append(text, '\n'), 0o600))
+	require.NoError(t, os.WriteFile(s.file(s.extension), s.save(w), 0o600))
+	require.NoError(t, os.WriteFile(s.file(".json"), append(text, '\n'), 0o600))
 }

@@ -70,11 +70,16 @@ func (w *world) lineToStore() *line {
 	return l
 }
 
-// sql runs a statement in the server's database.
-func (w *world) sql(statement string) string {
+// database is the name of the server's.
+func (w *world) database() string {
 	store, err := url.Parse(w.options.Store)
 	require.NoError(w.t, err)
-	rows, err := services.postgres.Query(store.Path[1:], statement)
+	return store.Path[1:]
+}
+
+// sql runs a statement in the server's database.
+func (w *world) sql(statement string) string {
+	rows, err := services.postgres.Query(w.database(), statement)
 	require.NoError(w.t, err)
 	return rows
 }
