@@ -81,10 +81,11 @@ func collectTrusted(rows pgx.Rows) ([]row, error) {
 func (db *DB) onceConfirmed(ctx context.Context, read func() error) error {
 	for pause := usualConfirmation / 64; ; pause = min(2*pause, retryPause) {
 		err := read()
-		if errors.Is(err, errInRecovery) {
-			db.pool.Reset()
-		}
 		if !errors.Is(err, errUnconfirmed) {
+			// The other connections go to the same server. If that hangs, each would cost a timeout of its own.
+			if errors.Is(err, errInRecovery) || err != nil && !db.readsFail.Load() {
+				db.pool.Reset()
+			}
 			return db.explainRead(err)
 		}
 		if pause == usualConfirmation {
