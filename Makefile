@@ -51,8 +51,8 @@ lint: ## Needs golangci-lint
 bench: build ## Run the load scenarios against a fresh server
 	bin/caprun bench $(ARGS)
 
-bench-peers: build ## Compare with nginx and PostgreSQL; needs Linux, two cores, those two, Nchan and wrk
-	go run ./bench/peers $(ARGS)
+bench-peers: build ## Compare with nginx, HAProxy and PostgreSQL; needs Linux, two cores, those three, Nchan and wrk
+	go run ./bench/lab/peers $(ARGS)
 
 bench-scale: build ## Measure start-up, memory and polls with many users; ARGS=--users=N
 	go run ./bench/scale $(ARGS)

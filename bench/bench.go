@@ -31,6 +31,10 @@ type Options struct {
 	// Server is the one to test, with its admin token. Without a URL, Binary is started.
 	Server apiclient.Client `kong:"-"`
 	Binary string           `kong:"-"`
+	// Launcher goes before the server's command, for example to pin it to a core.
+	Launcher []string `kong:"-"`
+	// MoreCapabilities is YAML that continues the list at the end of manifest.yaml.
+	MoreCapabilities string `kong:"-"`
 }
 
 func (o *Options) check() error {

@@ -63,14 +63,8 @@ func (f *Fixture) Broadcast() *Broadcast {
 }
 
 func (f *Fixture) residentBytes() (int64, error) {
-	var metrics []byte
-	if err := f.Admin.Do(context.Background(), http.MethodGet, "/metrics", nil, &metrics); err != nil {
-		return 0, err
-	}
-	_, rest, _ := bytes.Cut(metrics, []byte("\nprocess_resident_memory_bytes "))
-	figure, _, _ := bytes.Cut(rest, []byte("\n"))
-	resident, _ := strconv.ParseFloat(string(figure), 64) // zero where the server cannot tell
-	return int64(resident), nil
+	resident, err := f.Metric(context.Background(), "process_resident_memory_bytes")
+	return int64(resident), err
 }
 
 func loadFanout(ctx context.Context, s *session) (Result, error) {

@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"bytes"
 	"context"
 	_ "embed"
 	"errors"
@@ -10,7 +9,10 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -25,7 +27,7 @@ import (
 const setUpConcurrency = 32
 
 //go:embed manifest.yaml
-var manifestText []byte
+var manifestText string
 
 // Fixture is an app, a platform and its users, made for one run and removed after it.
 type Fixture struct {
@@ -39,19 +41,19 @@ type Fixture struct {
 	// SyncTime is how long the started server's disk takes to sync a small write.
 	SyncTime time.Duration
 
-	secret string
-	undo   []func() error
+	secret, manifest string
+	undo             []func() error
 	// serve is the command that started the server.
 	serve []string
 }
 
-// Launchers go before the commands that SetUp starts, for example to pin them to a core.
-type Launchers struct{ Server, Provider []string }
-
 // SetUp starts what the options do not name, and fills the server.
-func SetUp(ctx context.Context, options Options, progress io.Writer, launchers ...Launchers) (*Fixture, error) {
-	f := &Fixture{Admin: options.Server, ProviderURL: options.ProviderURL, App: ids.Random("bench-")[:14], secret: apikey.New("")}
-	err := f.startProcesses(options.Binary, append(launchers, Launchers{})[0])
+func SetUp(ctx context.Context, options Options, progress io.Writer) (*Fixture, error) {
+	f := &Fixture{
+		Admin: options.Server, ProviderURL: options.ProviderURL, App: ids.Random("bench-")[:14],
+		secret: apikey.New(""), manifest: manifestText + options.MoreCapabilities,
+	}
+	err := f.startProcesses(options.Binary, options.Launcher)
 	if err == nil {
 		fmt.Fprintf(progress, "adding app %s and %d users to %s\n", f.App, options.Users, f.Admin.URL)
 		err = f.fill(ctx, options)
@@ -62,9 +64,9 @@ func SetUp(ctx context.Context, options Options, progress io.Writer, launchers .
 	return f, nil
 }
 
-func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error) {
+func (f *Fixture) startProcesses(binary string, launcher []string) (err error) {
 	if f.ProviderURL == "" {
-		if f.Provider, err = process.Start(nil, slices.Concat(launchers.Provider, []string{binary, "bench", "provider", "--listen=127.0.0.1:0"})...); err != nil {
+		if f.Provider, err = process.Start(nil, binary, "bench", "provider", "--listen=127.0.0.1:0"); err != nil {
 			return err
 		}
 		f.ProviderURL, f.undo = f.Provider.URL, append(f.undo, f.Provider.Stop)
@@ -81,7 +83,7 @@ func (f *Fixture) startProcesses(binary string, launchers Launchers) (err error)
 		return err
 	}
 	f.Admin.Key = apikey.New(apikey.AdminPrefix)
-	f.serve = slices.Concat(launchers.Server, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
+	f.serve = slices.Concat(launcher, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
 	if err := f.startServer(); err != nil {
 		return err
 	}
@@ -119,8 +121,8 @@ func (f *Fixture) timeStart() (time.Duration, error) {
 
 func (f *Fixture) declare(ctx context.Context, tier string, refresh time.Duration) error {
 	variables := map[string]string{"APP": f.App, "TIER": tier, "PROVIDER_URL": f.ProviderURL, "SECRET": f.secret}
-	text := bytes.ReplaceAll(manifestText, []byte("$REFRESH"), fmt.Append(nil, refresh.Seconds()))
-	file, err := manifest.Parse(text, func(name string) (string, bool) { return variables[name], true })
+	text := strings.ReplaceAll(f.manifest, "$REFRESH", fmt.Sprint(refresh.Seconds()))
+	file, err := manifest.Parse([]byte(text), func(name string) (string, bool) { return variables[name], true })
 	if err != nil {
 		return err
 	}
@@ -162,6 +164,17 @@ func (f *Fixture) deleteLater(path string) {
 // ExecutePath is the route of one of the app's capabilities.
 func (f *Fixture) ExecutePath(capability string) string {
 	return "/v1/apps/" + f.App + "/capabilities/" + capability + "/execute"
+}
+
+// Metric sums the server's series whose names begin so. It is zero if there are none.
+func (f *Fixture) Metric(ctx context.Context, series string) (sum float64, err error) {
+	var text []byte
+	err = f.Admin.Do(ctx, http.MethodGet, "/metrics", nil, &text)
+	for _, match := range regexp.MustCompile(`(?m)^`+regexp.QuoteMeta(series)+`\S* (\S+)$`).FindAllSubmatch(text, -1) {
+		value, parseErr := strconv.ParseFloat(string(match[1]), 64)
+		sum, err = sum+value, errors.Join(err, parseErr)
+	}
+	return sum, err
 }
 
 // Close removes what was made, and stops what was started. A server of its own must then pass "caprun verify".

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"regexp"
-	"strconv"
 
 	"caprun/edge/apiclient"
 )
@@ -18,13 +16,8 @@ type gauge struct {
 }
 
 // metric sums the series that begin so.
-func (g *gauge) metric(ctx context.Context, series string) (sum float64) {
-	var text []byte
-	err := g.Admin.Do(ctx, http.MethodGet, "/metrics", nil, &text)
-	for _, match := range regexp.MustCompile(`(?m)^`+regexp.QuoteMeta(series)+`\S* (\S+)$`).FindAllSubmatch(text, -1) {
-		value, parseErr := strconv.ParseFloat(string(match[1]), 64)
-		sum, err = sum+value, errors.Join(err, parseErr)
-	}
+func (g *gauge) metric(ctx context.Context, series string) float64 {
+	sum, err := g.Metric(ctx, series)
 	g.err = errors.Join(g.err, err)
 	return sum
 }

@@ -67,7 +67,7 @@ type openRun struct {
 func (o OpenLoop) Run(ctx context.Context, phases ...Phase) (results []PhaseResult, err error) {
 	r := &openRun{OpenLoop: o, work: make(chan dueRequest)}
 	for _, request := range o.Requests {
-		r.encoded = append(r.encoded, request.encode(o.Address))
+		r.encoded = append(r.encoded, encoded{request.Encode(o.Address), []byte(request.Echo)})
 	}
 	results, counts := make([]PhaseResult, len(phases)), make([]phaseCounts, len(phases))
 	for i := range counts {

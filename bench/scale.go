@@ -35,7 +35,8 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	f, err := SetUp(ctx, options, out, Launchers{Server: []string{"env", "CAPRUN_PPROF=" + profiles, fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}})
+	options.Launcher = []string{"env", "CAPRUN_PPROF=" + profiles, fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}
+	f, err := SetUp(ctx, options, out)
 	if err != nil {
 		return err
 	}

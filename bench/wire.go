@@ -12,15 +12,20 @@ import (
 const wireTimeout = 30 * time.Second
 
 // Request is a POST, and a part of the right answer to it.
-type Request struct{ Path, Key, Body, Echo string }
-
-// encoded is a Request as it is sent.
-type encoded struct{ text, echo []byte }
-
-func (r Request) encode(host string) encoded {
-	const form = "POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
-	return encoded{fmt.Appendf(nil, form, r.Path, host, r.Key, len(r.Body), r.Body), []byte(r.Echo)}
+type Request struct {
+	Path, Key, Body, Echo string
+	// Headers are further lines, each with its CRLF.
+	Headers string
 }
+
+// Encode gives the request as it is sent.
+func (r Request) Encode(host string) []byte {
+	const form = "POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\n%s" +
+		"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
+	return fmt.Appendf(nil, form, r.Path, host, r.Key, r.Headers, len(r.Body), r.Body)
+}
+
+type encoded struct{ text, echo []byte }
 
 // wire is a connection for requests that were encoded beforehand. It costs less than a worker, which an open loop
 // needs: one that runs out of CPU measures itself.

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"strconv"
-	"strings"
 	"sync/atomic"
 
 	"github.com/valyala/fasthttp"
@@ -16,14 +15,8 @@ import (
 	"caprun/internal/rawjson"
 )
 
-const (
-	// StatsPath gives Stats.
-	StatsPath = "/stats"
-	// FixedPath gives 200 fixed bytes. It shows what fasthttp costs with no work at all.
-	FixedPath = "/fixed"
-)
-
-var fixedAnswer = []byte(`{"status":"ok","data":"` + strings.Repeat("x", 175) + `"}`)
+// StatsPath gives Stats.
+const StatsPath = "/stats"
 
 // Stats count what the provider has done.
 type Stats struct {
@@ -42,32 +35,41 @@ func Serve(ctx context.Context, address string, log io.Writer) error {
 	if err != nil {
 		return err
 	}
-	slog.New(slog.NewJSONHandler(log, nil)).Info("listening", "url", "http://"+listener.Addr().String())
+	return ServeOn(ctx, &fasthttp.Server{Handler: Handler()}, listener, "http://"+listener.Addr().String(), log)
+}
+
+// ServeOn is Serve for a provider that has more routes, or TLS.
+func ServeOn(ctx context.Context, server *fasthttp.Server, listener net.Listener, url string, log io.Writer) error {
+	slog.New(slog.NewJSONHandler(log, nil)).Info("listening", "url", url)
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	p := &provider{streams: streams{open: map[chan []byte]<-chan struct{}{}}}
-	server := fasthttp.Server{Handler: p.handle, NoDefaultServerHeader: true}
+	server.NoDefaultServerHeader = true
 	return server.Serve(listener)
+}
+
+// Handler is a new provider's routes.
+func Handler() fasthttp.RequestHandler {
+	p := &provider{streams: streams{open: map[chan []byte]<-chan struct{}{}}}
+	return p.handle
 }
 
 func (p *provider) handle(ctx *fasthttp.RequestCtx) {
 	ctx.SetContentType("application/json")
 	switch path := string(ctx.URI().PathOriginal()); path {
 	case "/capabilities/weather/execute", "/capabilities/rates/execute":
-		echo(ctx, "params", `{"status":"ok","data":{`, `,"temperature":21.5,"humidity":0.64,"wind":"north-west","sky":"partly cloudy"},"ttl":900}`)
+		Echo(ctx, "params", `{"status":"ok","data":{`,
+			`,"temperature":21.5,"humidity":0.64,"wind":"north-west","sky":"partly cloudy"},"ttl":900}`)
 	case "/capabilities/transactions/execute":
-		echo(ctx, "params", `{"status":"ok","items":[{`, `,"amount":-42.50}],"cursor":{"next":"c2","hasMore":true},"totalCount":1847}`)
+		Echo(ctx, "params", `{"status":"ok","items":[{`, `,"amount":-42.50}],"cursor":{"next":"c2","hasMore":true},"totalCount":1847}`)
 	case "/capabilities/task/execute":
 		p.actions.Add(1)
-		echo(ctx, "input", `{"status":"ok","result":{`, `},"message":"The task was added."}`)
+		Echo(ctx, "input", `{"status":"ok","result":{`, `},"message":"The task was added."}`)
 	case "/capabilities/ticker/stream":
 		p.streams.serve(ctx)
 	case "/draw":
 		p.calls.Add(1)
-		echo(ctx, "", `{"status":"ok",`, `,"url":"https://pictures.example/0123456789abcdef.png","width":1024,"height":1024}`)
+		Echo(ctx, "", `{"status":"ok",`, `,"url":"https://pictures.example/0123456789abcdef.png","width":1024,"height":1024}`)
 	case PublishPath:
 		p.streams.publish(ctx.PostBody())
-	case FixedPath:
-		ctx.Response.SetBodyRaw(fixedAnswer)
 	case StatsPath:
 		ctx.SetBody(rawjson.MustMarshal(Stats{Actions: p.actions.Load(), Calls: p.calls.Load()}))
 	default:
@@ -75,8 +77,8 @@ func (p *provider) handle(ctx *fasthttp.RequestCtx) {
 	}
 }
 
-// echo repeats one field of the body, or with none the whole of it.
-func echo(ctx *fasthttp.RequestCtx, field, before, after string) {
+// Echo answers with the user and one field of the body, or with no field the whole of it, between two texts.
+func Echo(ctx *fasthttp.RequestCtx, field, before, after string) {
 	body, problem := rawjson.Parse(ctx.PostBody(), rawjson.Lenient)
 	if problem != nil || body.Kind() != '{' {
 		ctx.Error("the body is not a JSON object", fasthttp.StatusBadRequest)
@@ -87,7 +89,8 @@ func echo(ctx *fasthttp.RequestCtx, field, before, after string) {
 	}
 	var answer [512]byte
 	out := AppendEcho(append(answer[:0], before...), ctx.Request.Header.Peek("X-Aiffinity-User-Id"), body)
-	ctx.SetBody(append(out, after...))
+	ctx.SetBody(out)
+	ctx.Response.AppendBodyString(after)
 }
 
 // AppendEcho appends the part of an answer that ties it to its request.

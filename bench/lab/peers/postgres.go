@@ -25,14 +25,17 @@ func (l *lab) comparePostgres(ctx context.Context) error {
 	}
 	l.undo = append(l.undo, cluster.Stop)
 	const funds int64 = 1e12
-	version, err := cluster.Query(database, fmt.Sprintf("\\set users %d\n\\set funds %d\n%s\nshow server_version;", l.Users, funds, booksSchema))
+	script := fmt.Sprintf("\\set users %d\n\\set funds %d\n%s\nshow server_version;", l.Users, funds, booksSchema)
+	version, err := cluster.Query(database, script)
 	if err != nil {
 		return err
 	}
 	load := &pgbench{lab: l, cluster: cluster}
-	theirs := entry{name: "PostgreSQL", warmUp: load.warmUp, measure: func(context.Context) (sample, error) { return load.measure(l.Duration) }}
-	err = l.audited(ctx, []contestant{l.caprun}, func() error {
-		return l.compare(ctx, "hold and settle", nil, append(l.underWrk(paidRuns, l.Connections, l.caprun), theirs)...)
+	theirs := entry{name: "PostgreSQL", warmUp: load.warmUp, measure: func(context.Context) (sample, error) {
+		return load.measure(l.Duration)
+	}}
+	err = l.audited(ctx, l.builds, func() error {
+		return l.compare(ctx, "hold and settle", goal{}, append(l.underWrk(paidRuns, l.Connections, l.builds...), theirs)...)
 	})
 	if err != nil {
 		return err
@@ -45,6 +48,7 @@ func (l *lab) comparePostgres(ctx context.Context) error {
 	if wanted := strings.Repeat(fmt.Sprint(spent, "|"), 5) + "0"; accounts != wanted {
 		return fmt.Errorf("after %d runs PostgreSQL's accounts are %s, and should be %s", load.finished, accounts, wanted)
 	}
-	l.results.peers.Notef("PostgreSQL %s does only the hold and the settlement, and caprun the whole paid run. The books of both balance.", strings.Fields(version)[0])
+	l.results.peers.Notef("PostgreSQL %s does only the hold and the settlement, and caprun the whole paid run. Both books balance.",
+		strings.Fields(version)[0])
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"caprun/bench"
 	"caprun/bench/process"
@@ -18,16 +19,25 @@ type audience struct {
 }
 
 func (l *lab) compareFanout(ctx context.Context) error {
-	f := l.caprun.fixture
-	ours, theirs := &audience{contestant: l.caprun, Broadcast: f.Broadcast()}, &audience{contestant: l.nginx, Broadcast: f.Broadcast()}
-	theirs.name, theirs.StreamURL, theirs.PublishURL = "Nchan", l.nginx.url+"/stream", l.nginx.url+"/publish"
-	// The users' own actors and keys are no more a cost of a subscriber than nginx's map of keys is.
-	if err := f.InstallAll(ctx); err != nil {
+	nginx, err := l.startNginx(ctx, l.Nchan)
+	if err != nil {
 		return err
 	}
-	groups, order := [][]*audience{{ours, theirs}}, "in interleaved runs"
-	if !canHold(2 * l.Subscribers) {
-		groups, order = [][]*audience{{ours}, {theirs}}, "on one server and then the other, since the limit on open files allowed no more"
+	var all []*audience
+	for _, build := range l.builds {
+		// The users' own actors and keys are no more a cost of a subscriber than nginx's map of keys is.
+		if err := build.fixture.InstallAll(ctx); err != nil {
+			return err
+		}
+		all = append(all, &audience{contestant: build, Broadcast: build.fixture.Broadcast()})
+	}
+	nchan := &audience{contestant: nginx, Broadcast: nginx.fixture.Broadcast()}
+	nchan.name, nchan.StreamURL, nchan.PublishURL = "Nchan", nginx.url+"/stream", nginx.url+"/publish"
+	all = append(all, nchan)
+	groups, order := [][]*audience{all}, "in interleaved runs"
+	if !canHold(len(all) * l.Subscribers) {
+		groups = slices.Collect(slices.Chunk(all, 1))
+		order = "on one server after another, since the limit on open files allowed no more"
 	}
 	windows := []int{1, l.Window}
 	samples := make([][]sample, len(windows))
@@ -36,11 +46,13 @@ func (l *lab) compareFanout(ctx context.Context) error {
 			return err
 		}
 	}
-	for i, window := range windows {
-		l.results.addComparison(fanoutPath(window), fanoutGoals, samples[i])
-	}
+	l.results.addComparison(fanoutPath(1), goal{peer: "Nchan", ratio: 1.7, ofCPU: true}, samples[0])
+	l.results.addComparison(fanoutPath(l.Window), goal{}, samples[1])
 	l.results.peers.Notef("Fan-out counts deliveries to %s subscribers, %s.", writeup.Count(l.Subscribers), order)
-	l.results.peers.Notef("An idle subscriber costs caprun %s bytes, and Nchan %s.", writeup.Count(ours.bytesEach), writeup.Count(theirs.bytesEach))
+	for _, a := range all[:len(all)-1] {
+		l.results.peers.Notef("An idle subscriber costs %s %s bytes, and Nchan %s: %s, with a goal of under 0.50x.", a.name,
+			writeup.Count(a.bytesEach), writeup.Count(nchan.bytesEach), times(float64(a.bytesEach)/float64(max(1, nchan.bytesEach))))
+	}
 	return nil
 }
 
@@ -58,7 +70,9 @@ func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows [
 	for i, window := range windows {
 		var entries []entry
 		for _, a := range group {
-			entries = append(entries, entry{name: a.name, measure: func(ctx context.Context) (sample, error) { return l.broadcast(ctx, a, window) }})
+			entries = append(entries, entry{name: a.name, measure: func(ctx context.Context) (sample, error) {
+				return l.broadcast(ctx, a, window)
+			}})
 		}
 		taken, err := l.interleave(ctx, fanoutPath(window), entries...)
 		if err != nil {
@@ -71,7 +85,9 @@ func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows [
 
 func (l *lab) broadcast(ctx context.Context, a *audience, window int) (sample, error) {
 	before, beforeErr := process.CPUTime(a.pid)
+	loadCore := readTicks(l.LoadCore)
 	result, err := a.Measure(ctx, l.Duration, window)
+	loadBusy := loadCore.busySince()
 	after, afterErr := process.CPUTime(a.pid)
 	if result.Wrong+result.Errors > 0 {
 		err = errors.Join(err, fmt.Errorf("%d events came out of order, and %d streams ended", result.Wrong, result.Errors))
@@ -79,6 +95,6 @@ func (l *lab) broadcast(ctx context.Context, a *audience, window int) (sample, e
 	cpu := after - before
 	return sample{
 		perSecond: result.PerSecond, cpuMicros: float64(cpu.Microseconds()) / float64(result.Succeeded),
-		p99Ms: result.LatencyMs.P99, busy: cpu.Seconds() / result.Seconds,
+		p99Ms: result.LatencyMs.P99, busy: cpu.Seconds() / result.Seconds, loadBusy: loadBusy,
 	}, errors.Join(err, beforeErr, afterErr)
 }

@@ -21,8 +21,8 @@ type entry struct {
 type sample struct {
 	server                             string
 	perSecond, cpuMicros, p50Ms, p99Ms float64
-	// busy is the share of a core that the server used. Well below 1, the load side was the limit.
-	busy float64
+	// busy is the share of a core that the server used, and loadBusy the share of the load's core that was used.
+	busy, loadBusy float64
 	// lateMs is the p99 of how late an open loop sent.
 	lateMs float64
 }
@@ -40,12 +40,12 @@ func (l *lab) interleave(ctx context.Context, path string, entries ...entry) ([]
 	samples := make([][]sample, len(entries))
 	for round := range l.Rounds {
 		for i, e := range entries {
-			began := readMachineTicks()
+			began := readTicks(allCores)
 			s, err := e.measure(ctx)
 			if err = cmp.Or(ctx.Err(), err); err != nil {
 				return nil, fmt.Errorf("%s: %w", e.name, err)
 			}
-			fmt.Fprintf(os.Stderr, "%-34s round %d  %-12s %8.0f a second, p99 %.2f ms, %.0f%% stolen\n",
+			fmt.Fprintf(os.Stderr, "%-36s round %d  %-12s %8.0f a second, p99 %.2f ms, %.0f%% stolen\n",
 				path, round+1, e.name, s.perSecond, s.p99Ms, began.percentStolenSince())
 			samples[i] = append(samples[i], s)
 		}
@@ -66,6 +66,7 @@ func medians(server string, samples []sample) sample {
 		p50Ms:     median(func(s sample) float64 { return s.p50Ms }),
 		p99Ms:     median(func(s sample) float64 { return s.p99Ms }),
 		busy:      median(func(s sample) float64 { return s.busy }),
+		loadBusy:  median(func(s sample) float64 { return s.loadBusy }),
 		lateMs:    median(func(s sample) float64 { return s.lateMs }),
 	}
 }

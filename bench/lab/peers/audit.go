@@ -26,7 +26,7 @@ func (l *lab) audited(ctx context.Context, servers []contestant, work func() err
 		after, err := server.fixture.Books(ctx)
 		if err == nil {
 			// The provider has served others too, and wrk leaves its last requests unanswered.
-			err = after.Check(before[i], l.runsAnswered[server.name], after.Calls)
+			err = after.Check(before[i], l.runsAnswered[server.pid], after.Calls)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", server.name, err)
@@ -35,9 +35,16 @@ func (l *lab) audited(ctx context.Context, servers []contestant, work func() err
 	return nil
 }
 
+func (l *lab) auditedIfPaid(ctx context.Context, w workload, servers []contestant, work func() error) error {
+	if !w.paid {
+		return work()
+	}
+	return l.audited(ctx, servers, work)
+}
+
 // countRuns notes how many successes a server has given, if they were paid for.
 func (l *lab) countRuns(server contestant, w workload, succeeded int64) {
-	if w.name == paidRuns.name {
-		l.runsAnswered[server.name] += succeeded
+	if w.paid {
+		l.runsAnswered[server.pid] += succeeded
 	}
 }

@@ -1,5 +1,5 @@
-// Command peers runs the same work on caprun and on nginx or PostgreSQL, each pinned to the same core and driven from
-// another, and prints the ratios. It needs Linux, two cores, nginx, Nchan, wrk, PostgreSQL and taskset.
+// Command peers runs the same work on caprun and on its peers, each pinned to the same core and driven from
+// another, and prints the ratios. It needs Linux, two cores, nginx, Nchan, HAProxy, wrk, PostgreSQL and taskset.
 package main
 
 import (
@@ -8,7 +8,8 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"slices"
+	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -18,13 +19,13 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" optional:"" enum:"state,hot,history,run,postgres,fanout,latency,cores,overload" help:"What to measure: ${enum} (all of them)."`
+	Paths       []string      `arg:"" optional:"" help:"What to measure (everything): ${paths}. The part before a hyphen names a group."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
-	Against     string        `placeholder:"BINARY" help:"Another caprun, as one more peer for state, history and run."`
-	Report      string        `placeholder:"FILE.md" help:"Also write the tables as Markdown, with an SVG chart beside them. In an existing file, only an earlier report is replaced."`
+	Against     string        `placeholder:"BINARY" help:"Another caprun, as one more peer."`
+	Report      string        `placeholder:"FILE.md" help:"Also write the tables and a chart, in place of any earlier report."`
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"Connections of wrk and pgbench."`
-	Subscribers int           `default:"10000" help:"Open streams, for fanout."`
+	Subscribers int           `default:"5000" help:"Open streams, for fanout."`
 	Window      int           `default:"16" help:"Events on their way at once, for fanout. It is also run with one."`
 	Nchan       string        `default:"/usr/lib/nginx/modules/ngx_nchan_module.so" help:"nginx's Nchan module."`
 	Rounds      int           `default:"5" help:"Interleaved runs of each server; the median is reported."`
@@ -32,27 +33,14 @@ type options struct {
 	ServerCore  string        `default:"0" help:"Core for the server that is measured."`
 	LoadCore    string        `default:"1" help:"Core for the load and the provider."`
 	Pprof       string        `placeholder:"HOST:PORT" help:"Have caprun serve profiles here."`
-}
 
-// paths are measured in this order, each on servers of its own.
-var paths = []struct {
-	name    string
-	measure func(*lab, context.Context) error
-}{
-	{"state", (*lab).compareState},
-	{"hot", (*lab).compareHotSpots},
-	{"history", (*lab).compareHistory},
-	{"run", (*lab).compareRuns},
-	{"postgres", (*lab).comparePostgres},
-	{"fanout", (*lab).compareFanout},
-	{"latency", (*lab).compareLatency},
-	{"cores", (*lab).compareCores},
-	{"overload", (*lab).measureOverload},
+	Provider providerOptions `embed:"" prefix:"provider-"`
 }
 
 func main() {
 	var o options
-	kong.Parse(&o, kong.Name("peers"), kong.Description("Compare caprun with nginx and PostgreSQL."))
+	kong.Parse(&o, kong.Name("peers"), kong.Description("Compare caprun with nginx, HAProxy and PostgreSQL."),
+		kong.Vars{"paths": strings.Join(pathNames(), ", ")})
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, o)
 	stop()
@@ -61,8 +49,6 @@ func main() {
 		os.Exit(1)
 	}
 }
-
-func (o options) wants(path string) bool { return len(o.Paths) == 0 || slices.Contains(o.Paths, path) }
 
 func (o options) check() error {
 	switch {
@@ -78,21 +64,37 @@ func (o options) check() error {
 
 // run goes on after a path has failed, so that one failure does not cost the other figures.
 func run(ctx context.Context, o options) (err error) {
-	if err := errors.Join(o.check(), prepareMachine(o)); err != nil {
+	if o.Provider.Serve {
+		return o.Provider.serve(ctx)
+	}
+	if err := errors.Join(o.check(), checkPaths(o.Paths), prepareMachine(o)); err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp("", "caprun-peers-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	pem := filepath.Join(dir, "loopback.pem")
+	if err := writeCertificate(pem); err != nil {
 		return err
 	}
 	found := newResults(o)
-	for _, path := range paths {
-		if !o.wants(path.name) || ctx.Err() != nil {
+	for _, p := range paths {
+		if !o.wants(p.name) || ctx.Err() != nil {
 			continue
 		}
-		l := &lab{options: o, results: found, runsAnswered: map[string]int64{}}
-		failure := l.open(ctx, path.name == "fanout")
+		l := &lab{options: o, results: found, rowSuffix: p.suffix(), runsAnswered: map[int]int64{}}
+		if p.tls {
+			l.pem = pem
+		}
+		failure := l.open(ctx, p)
 		if failure == nil {
-			failure = path.measure(l, ctx)
+			failure = p.measure(l, ctx)
 		}
 		if failure = errors.Join(failure, l.close()); failure != nil {
-			err, found.failed = errors.Join(err, fmt.Errorf("%s: %w", path.name, failure)), append(found.failed, path.name)
+			err = errors.Join(err, fmt.Errorf("%s: %w", p.name, failure))
+			found.failed = append(found.failed, p.name)
 		}
 	}
 	section := found.section(o)

@@ -54,18 +54,20 @@ func (p *pgbench) measure(duration time.Duration) (sample, error) {
 	runs := len(outcome.micros)
 	return sample{
 		perSecond: outcome.perSecond, cpuMicros: float64((used.inAll - p.connecting).Microseconds()) / float64(runs),
-		p99Ms: float64(outcome.micros[runs*99/100]) / 1000, busy: (used.underLoad - p.connecting).Seconds() * outcome.perSecond / float64(runs),
+		p99Ms: float64(outcome.micros[runs*99/100]) / 1000, loadBusy: used.loadBusy,
+		busy: (used.underLoad - p.connecting).Seconds() * outcome.perSecond / float64(runs),
 	}, nil
 }
 
 func (p *pgbench) run(length string) (outcome pgbenchOutcome, used cpuUsed, err error) {
 	l := p.lab
 	logPrefix := filepath.Join(l.dir, "pgbench")
-	load := p.cluster.Client(database, pinned(l.LoadCore, p.cluster.Program("pgbench"), length, "--no-vacuum", "--protocol=prepared", "--file=-",
-		fmt.Sprint("--client=", l.Connections), fmt.Sprint("--define=users=", l.Users), fmt.Sprint("--define=price=", int64(bench.RunPrice)),
-		"--log", "--log-prefix", logPrefix)...)
+	load := p.cluster.Client(database, pinned(l.LoadCore, p.cluster.Program("pgbench"), length,
+		"--no-vacuum", "--protocol=prepared", "--file=-",
+		fmt.Sprint("--client=", l.Connections), fmt.Sprint("--define=users=", l.Users),
+		fmt.Sprint("--define=price=", int64(bench.RunPrice)), "--log", "--log-prefix", logPrefix)...)
 	load.Stdin = strings.NewReader(pgbenchScript)
-	output, used, err := runMetered(p.cluster.PID(), load)
+	output, used, err := l.runMetered(p.cluster.PID(), load)
 	if err != nil {
 		return outcome, used, fmt.Errorf("pgbench: %w", err)
 	}

@@ -14,8 +14,8 @@ import (
 
 const (
 	// appPlaces is what one app may have in flight on the server with a slow provider: a quarter of --max-in-flight.
-	appPlaces     = 256
-	providerDelay = 100 * time.Millisecond
+	appPlaces         = 256
+	slowProviderDelay = 100 * time.Millisecond
 	// floodConnections is twice what an app may have in flight by default, so the generator can pass that limit.
 	floodConnections = 8192
 )
@@ -26,47 +26,28 @@ var overloadPhases = []struct {
 	load float64
 }{{"half", 0.5}, {"three times", 3}, {"back to half", 0.5}, {"still half", 0.5}}
 
-// measureOverload floods a server that waits for its provider, and one that runs out of CPU.
-func (l *lab) measureOverload(ctx context.Context) error {
+// flood overloads caprun with each workload in turn.
+type flood struct {
+	// limit names what sets the capacity.
+	limit string
+	loads []workload
+}
+
+func (f flood) measure(l *lab, ctx context.Context) (err error) { //nolint:revive // the order is that of a method of lab
 	if !canHold(floodConnections + 4*appPlaces) {
 		return errors.New("the limit on open files is too low; see ulimit -n")
 	}
-	slowURL, err := l.startSlowProvider()
-	if err != nil {
-		return err
+	table := l.results.table("Overload", "Path, and its limit", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB")
+	for _, w := range f.loads {
+		name := w.name + ", " + f.limit
+		err = errors.Join(err, l.auditedIfPaid(ctx, w, l.builds[:1], func() error { return l.overload(ctx, name, l.caprun, w, table) }))
 	}
-	waiting, err := l.startCaprun(ctx, variant{
-		name: "slow provider", binary: l.Binary, cores: l.ServerCore, providerURL: slowURL, env: []string{fmt.Sprint("CAPRUN_MAX_IN_FLIGHT=", 4*appPlaces)},
-	})
-	if err != nil {
-		return err
-	}
-	working := l.caprun
-	working.name = "CPU"
-	table := writeup.Table{
-		Caption: fmt.Sprintf("Overload: multiples of capacity in an open loop, for %v each. The slow provider takes %v, and has %d places in flight.", l.Duration, providerDelay, appPlaces),
-		Header:  []string{"Path, and its limit", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB"},
-	}
-	for _, flood := range []struct {
-		server contestant
-		load   workload
-	}{{waiting, historyReads}, {waiting, paidRuns}, {working, paidRuns}} {
-		name := flood.load.name + ", " + flood.server.name
-		failure := l.audited(ctx, []contestant{flood.server}, func() error { return l.overload(ctx, name, flood.server, flood.load, &table) })
-		if failure != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", name, failure))
-		}
-	}
-	if err == nil {
-		table.Notef("Every 503 had Retry-After, the server recovered each time, and the books balance.")
-	}
-	l.results.more = append(l.results.more, table)
 	return err
 }
 
 func (l *lab) overload(ctx context.Context, name string, server contestant, w workload, table *writeup.Table) error {
 	// Only the middle phase is free of starting and stopping.
-	closed, err := l.offer(ctx, server, w, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: providerDelay})
+	closed, err := l.offer(ctx, server, w, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: slowProviderDelay})
 	if err != nil {
 		return err
 	}

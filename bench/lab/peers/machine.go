@@ -21,13 +21,13 @@ func prepareMachine(o options) error {
 	if runtime.GOOS != "linux" || runtime.NumCPU() < 2 {
 		return errors.New("the comparison needs Linux and two cores")
 	}
-	// Debian keeps nginx where only root's PATH looks.
+	// Debian keeps the proxies where only root's PATH looks.
 	if err := os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin"); err != nil {
 		return err
 	}
-	for _, program := range []string{"nginx", "wrk", "taskset"} {
+	for _, program := range []string{"nginx", "haproxy", "wrk", "taskset"} {
 		if _, err := exec.LookPath(program); err != nil {
-			return fmt.Errorf("%s is not installed; on Debian: apt-get install nginx wrk util-linux", program)
+			return fmt.Errorf("%s is not installed; on Debian: apt-get install nginx haproxy wrk util-linux", program)
 		}
 	}
 	if _, err := os.Stat(o.Nchan); err != nil && o.wants("fanout") {

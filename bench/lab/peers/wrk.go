@@ -6,10 +6,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strconv"
-	"strings"
 	"time"
 
 	"caprun/bench/process"
@@ -38,22 +35,25 @@ func (l *lab) underWrk(w workload, connections int, servers ...contestant) (entr
 }
 
 func (l *lab) runWrk(server contestant, w workload, connections int, duration time.Duration) (sample, error) {
-	var lines strings.Builder
+	var requests []byte
 	for _, r := range w.requests(server.fixture) {
-		fmt.Fprintf(&lines, "%s\t%s\t%s\n", r.Path, r.Key, r.Body)
+		requests = append(append(requests, r.Encode(addressOf(server.url))...), 0)
 	}
-	script, input := filepath.Join(l.dir, "wrk.lua"), filepath.Join(l.dir, "requests")
-	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(input, []byte(lines.String()), 0o600)); err != nil {
+	if err := errors.Join(l.writeFile("wrk.lua", wrkScript), l.writeFile("requests", requests)); err != nil {
 		return sample{}, err
 	}
-	output, used, err := runMetered(server.pid, process.Command(pinned(l.LoadCore, "wrk", "--threads", "1", "--connections", strconv.Itoa(connections),
-		"--duration", fmt.Sprintf("%.0fs", duration.Seconds()), "--timeout", "10s", "--script", script, server.url, "--", input)...))
+	wrk := process.Command(pinned(l.LoadCore, "wrk", "--threads", "1", "--connections", strconv.Itoa(connections),
+		"--duration", fmt.Sprintf("%.0fs", duration.Seconds()), "--timeout", "10s", "--script", "wrk.lua", server.url,
+		"--", "requests", w.success)...)
+	wrk.Dir = l.dir
+	output, used, err := l.runMetered(server.pid, wrk)
 	if err != nil {
 		return sample{}, fmt.Errorf("wrk: %w", err)
 	}
 	var counted struct {
 		Requests  float64 `json:"requests"`
 		Micros    float64 `json:"micros"`
+		P50Micros float64 `json:"p50_micros"`
 		P99Micros float64 `json:"p99_micros"`
 		Errors    int     `json:"errors"`
 	}
@@ -66,6 +66,7 @@ func (l *lab) runWrk(server contestant, w workload, connections int, duration ti
 	l.countRuns(server, w, int64(counted.Requests))
 	return sample{
 		perSecond: counted.Requests / counted.Micros * 1e6, cpuMicros: float64(used.inAll.Microseconds()) / counted.Requests,
-		p99Ms: counted.P99Micros / 1000, busy: float64(used.underLoad.Microseconds()) / counted.Micros,
+		p50Ms: counted.P50Micros / 1000, p99Ms: counted.P99Micros / 1000,
+		busy: float64(used.underLoad.Microseconds()) / counted.Micros, loadBusy: used.loadBusy,
 	}, nil
 }

@@ -16,26 +16,33 @@ const leadIn = 500 * time.Millisecond
 
 // compareLatency offers each server half of its own peak.
 func (l *lab) compareLatency(ctx context.Context) error {
-	table := writeup.Table{
-		Caption: "At half of each server's own peak, in an open loop. Latency counts from when a request was due, so it includes how late the generator sent it.",
-		Header:  []string{"Path", "Server", "Half of its peak", "Answered, a second", "p50 in ms", "p99 in ms", "Sent late, p99 in ms"},
+	servers, err := l.buildsAndNginx(ctx)
+	if err != nil {
+		return err
 	}
-	defer func() { l.results.more = append(l.results.more, table) }()
-	servers := []contestant{l.caprun, l.nginx}
-	return l.audited(ctx, servers[:1], func() error {
+	const caption = "At half of each server's own peak, in an open loop. " +
+		"Latency counts from when a request was due, so it includes how late the generator sent it."
+	table := l.results.table(caption,
+		"Path", "Server", "Half of its peak", "Answered, a second", "p50 in ms", "p99 in ms", "Sent late, p99 in ms", "Load's core, %")
+	return l.audited(ctx, l.builds, func() error {
 		for _, w := range mainWorkloads {
 			half := func(server string) float64 { return l.results.peaks[measured{w.name, server}] / 2 }
 			if half(l.caprun.name) == 0 { // its path was left out
-				if err := l.compare(ctx, w.name, nil, l.underWrk(w, l.Connections, servers...)...); err != nil {
+				if err := l.compare(ctx, w.name, goal{}, l.underWrk(w, l.Connections, servers...)...); err != nil {
 					return err
 				}
 			}
-			samples, err := l.interleave(ctx, w.name+", at half", l.atRate(w, l.caprun, half(l.caprun.name)), l.atRate(w, l.nginx, half(l.nginx.name)))
+			var entries []entry
+			for _, server := range servers {
+				entries = append(entries, l.atRate(w, server, half(server.name)))
+			}
+			samples, err := l.interleave(ctx, w.name+", at half", entries...)
 			if err != nil {
 				return err
 			}
 			for _, s := range samples {
-				table.Add(w.name, s.server, writeup.Count(half(s.server)), writeup.Count(s.perSecond), writeup.Figure(s.p50Ms), writeup.Figure(s.p99Ms), writeup.Figure(s.lateMs))
+				table.Add(w.name, s.server, writeup.Count(half(s.server)), writeup.Count(s.perSecond),
+					writeup.Figure(s.p50Ms), writeup.Figure(s.p99Ms), writeup.Figure(s.lateMs), writeup.Count(100*s.loadBusy))
 			}
 		}
 		return nil
@@ -47,13 +54,14 @@ func (l *lab) atRate(w workload, server contestant, rate float64) entry {
 		name:   server.name,
 		warmUp: func(ctx context.Context) error { return checkAnswers(ctx, server, w.requests(server.fixture)) },
 		measure: func(ctx context.Context) (sample, error) {
+			loadCore := readTicks(l.LoadCore)
 			phases, err := l.offer(ctx, server, w, l.Connections, bench.Phase{Rate: rate, Duration: leadIn}, bench.Phase{Rate: rate, Duration: l.Duration})
 			if err != nil {
 				return sample{}, err
 			}
-			got := phases[1]
+			got, loadBusy := phases[1], loadCore.busySince()
 			_, err = awaitQuiet(server.pid)
-			return sample{perSecond: got.PerSecond, p50Ms: got.LatencyMs.P50, p99Ms: got.LatencyMs.P99, lateMs: got.LateP99Ms}, errors.Join(err, allSucceeded(got))
+			return sample{perSecond: got.PerSecond, p50Ms: got.LatencyMs.P50, p99Ms: got.LatencyMs.P99, lateMs: got.LateP99Ms, loadBusy: loadBusy}, errors.Join(err, allSucceeded(got))
 		},
 	}
 }
