@@ -72,11 +72,11 @@ func (c *Cluster) create(fill func() error) (_ *Cluster, err error) {
 
 // URL connects to a database as the superuser. With others, it names their hosts too, after this one's.
 func (c *Cluster) URL(database string, others ...*Cluster) string {
-	hosts := c.address
+	hosts := []string{c.address}
 	for _, other := range others {
-		hosts += "," + other.address
+		hosts = append(hosts, other.address)
 	}
-	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, hosts, database)
+	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, strings.Join(hosts, ","), database)
 }
 
 // PID is the parent of all the server's processes.
