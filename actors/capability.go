@@ -1,41 +1,82 @@
 package actors
 
 import (
-	"fmt"
-
-	"caprun/internal/smallmap"
+	"caprun/actors/fetch"
+	"caprun/actors/host"
+	"caprun/actors/outbox"
+	"caprun/actors/provider"
+	"caprun/actors/realtime"
+	"caprun/actors/request"
+	"caprun/actors/snapshot"
+	"caprun/actors/stream"
 )
 
-const maxSharedSnapshots = 10_000
+// reader is what users and shared capabilities have in common: each calls providers, keeps snapshots fresh, and
+// holds streams open.
+type reader struct {
+	actor     host.Actor
+	writer    outbox.Writer
+	responder request.Responder
+	snapshots snapshot.Cache
+	caller    provider.Caller
+	fetcher   fetch.Fetcher
+	streams   stream.Set
+	upstreams realtime.Upstreams
+}
+
+func (r *Runtime) connectReader(p *reader) {
+	p.writer = outbox.Writer{Actor: &p.actor, Store: r.store}
+	p.responder = request.Responder{Writer: &p.writer, Recent: r.recent}
+	p.caller = provider.Caller{Actor: &p.actor, Apps: r.apps}
+	p.fetcher = fetch.Fetcher{Caller: &p.caller, Responder: &p.responder}
+	p.streams = stream.Set{Actor: &p.actor}
+	p.snapshots = snapshot.Cache{Pool: r.snapshots, Writer: &p.writer, Fetcher: &p.fetcher, Streams: &p.streams}
+	p.upstreams = realtime.Upstreams{Client: r.config.Outside, Caller: &p.caller, Responder: &p.responder, Streams: &p.streams}
+}
+
+func (p *reader) followManifest(change manifestChanged) {
+	p.snapshots.FollowManifest()
+	p.upstreams.FollowManifest(change.declared)
+}
+
+func (p *reader) drain() {
+	p.fetcher.Drain()
+	p.streams.Drain()
+}
+
+func (p *reader) resign() {
+	p.drain()
+	p.snapshots.Resign()
+}
 
 // capability is the actor of one shared capability.
-type capability struct{ owner }
+type capability struct{ reader }
 
-func newCapability() *capability {
-	a := new(capability)
-	a.behavior, a.maxSnapshots = a, maxSharedSnapshots
-	return a
+func (r *Runtime) newCapability() (*host.Actor, host.Behavior) {
+	c := new(capability)
+	r.connectReader(&c.reader)
+	return &c.actor, c
 }
 
-func (a *capability) load() (func(), error) {
-	polls, err := a.Store.Polls(a.identity)
-	return func() { a.resumePolls(polls) }, err
+func (c *capability) Load() (func(), error) {
+	polls, err := c.writer.Store.Polls(c.actor.ID())
+	return func() { c.snapshots.Resume(polls) }, err
 }
 
-func (a *capability) handle(c *call) {
-	switch request := c.request.(type) {
-	case *flight:
-		request.call = c
-		a.serve(request)
-	case tileRequest:
-		c.answer(a.tiles(smallmap.Lookup(&a.snapshots, request.Key)))
+func (c *capability) Handle(call *host.Call) {
+	switch message := call.Message.(type) {
+	case *request.InFlight:
+		message.Call = call
+		c.read(message)
+	case snapshot.TileRequest:
+		call.Answer(c.snapshots.Tile(message))
 	case manifestChanged:
-		a.followManifest()
-	case drain:
-		a.drain()
-	case resign:
-		a.resign()
+		c.followManifest(message)
+	case host.Drain:
+		c.drain()
+	case host.Resign:
+		c.resign()
 	default:
-		panic(fmt.Sprintf("a capability's actor cannot handle %T", request))
+		call.Unhandled()
 	}
 }

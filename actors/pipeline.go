@@ -2,177 +2,185 @@ package actors
 
 import (
 	"cmp"
-	"time"
 
+	"caprun/actors/action"
+	"caprun/actors/feed"
+	"caprun/actors/history"
+	"caprun/actors/host"
+	"caprun/actors/request"
 	"caprun/internal/buffer"
 	"caprun/internal/fault"
-	"caprun/internal/limit"
 	"caprun/internal/manifest"
 	"caprun/internal/money"
-	"caprun/internal/rawjson"
 	"caprun/storage"
 )
 
-// Request is one use of a capability, from whichever door.
-type Request struct {
-	ID      string
-	Arrived time.Time
-	Access
-	Target *manifest.Target
-	// Input is an object: the params of a read, or the input of an action. Execute keeps only a copy.
-	Input            rawjson.Value
-	Locale, Timezone string
-	// Wait is how long the caller waits for a provider.
-	Wait time.Duration
-	// Consumer names a history reader whose cursor is saved.
-	Consumer       string
-	IdempotencyKey string
-	// ConfirmedBy is the key that approves an action in the same step.
-	ConfirmedBy string
-	// Run is set for a request from the catalog, Subscription for a stream, and Push for a provider's webhook.
-	Run          *RunTerms
-	Subscription *Subscription
-	Push         *Push
-	// Refusal is a fault that the door has found. The request comes this far only to learn its allowance.
-	Refusal *fault.Error
-}
+// Every request goes through the four phases in this file, whichever door it came by, so none can miss a check.
 
-// CacheStatus says where the answer to a state read came from.
-type CacheStatus string
+// Phase 1, admit. It begins on the caller's goroutine, with the checks that need nothing of the user's state. A
+// request that fails them still goes to its user's actor, to learn its allowance.
 
-// The values of X-Cache.
-const (
-	Hit   CacheStatus = "hit"
-	Miss  CacheStatus = "miss"
-	Stale CacheStatus = "stale"
-)
-
-// Result is the answer to a Request: a Failure, a Body, or an Execution that is still open.
-type Result struct {
-	Usage   limit.Usage
-	Failure *fault.Error
-	Body    rawjson.Value
-	// Lease is set if a large Body has just come from the provider. The caller releases it.
-	Lease *buffer.Lease
-	// Execution is nil for an answer from the cache, which is only counted.
-	Execution *storage.Execution
-	// Replayed says that the execution was begun by an earlier request.
-	Replayed bool
-
-	// Receipt is set for a webhook.
-	Receipt *storage.Receipt
-
-	// Answer, Cache and Age are set for state.
-	Answer *Answer
-	Cache  CacheStatus
-	Age    time.Duration
-}
-
-// Execute takes a request through the one pipeline: admit, resolve, execute, deliver. Every door comes through
-// here, so none can miss a check.
-//
-// The input is checked on the caller's goroutine. The user's actor then counts the request and resolves its
-// install, and it or, for a shared capability, the capability's actor does the rest.
-func (r *Runtime) Execute(request *Request) Result {
-	f := newFlight(request)
-	denial := r.permit(f)
-	if f.Refusal == nil {
-		f.Refusal = f.checkInput()
+func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFlight) *fault.Error) request.Result {
+	req := request.Start(asked)
+	denial := r.permit(req)
+	if req.Refusal == nil {
+		req.Refusal = checkInput(req)
 	}
-	if denial != nil && denial.Code == fault.PolicyDenied && f.Refusal == nil && f.keyHash != "" {
-		f.denial = denial
+	if denial != nil && denial.Code == fault.PolicyDenied && req.Refusal == nil && req.KeyHash != "" {
+		req.Denial = denial // it may be a repeat, which is answered even so
 	} else {
-		f.Refusal = cmp.Or(denial, f.Refusal)
+		req.Refusal = cmp.Or(denial, req.Refusal)
 	}
-	if f.Refusal == nil && (f.Target.Mode == manifest.Action || f.Target.Mode == manifest.Call) {
-		f.Refusal = r.awaitRoom(f.UserID, f.Target.Service.ID)
+	if req.Refusal == nil && req.Acts() {
+		req.Refusal = r.awaitRoom(req.UserID, req.Target.Service.ID)
 	}
-	return r.fly(f)
+	return req.Send(r.directory)
 }
 
-// ErrNoRoom refuses work whose bodies the memory budget cannot take.
-var ErrNoRoom = fault.New(fault.Overloaded, "too many large requests and answers are in memory; read answers promptly, and try again").
-	WithRetryAfter(time.Second)
-
-// awaitRoom is asked before an action or run is stored, since after that it must be seen through.
-func (r *Runtime) awaitRoom(userID, appID string) *fault.Error {
-	if r.Buffers.AwaitRoom(buffer.Owner{User: userID, App: appID}, buffer.BriefWait) {
-		return nil
-	}
-	r.Metrics.Shed.Inc()
-	return ErrNoRoom
-}
-
-func (r *Runtime) permit(f *flight) (refusal *fault.Error) {
+// permit asks the platform's policy, and the assistant's registry entries.
+func (r *Runtime) permit(req *request.InFlight) (refusal *fault.Error) {
 	var price, maxPay money.Micros
-	name := f.Target.Ref
-	if f.Run != nil {
-		name, price, maxPay = f.Target.UID, listedPrice(f.Target), f.Run.MaxPay
-		if platform, err := r.Platform(f.PlatformID); err == nil {
-			f.absorbFailures = platform.Policy.AbsorbFailures
+	name := req.Target.Ref
+	if req.Run != nil {
+		name, maxPay = req.Target.UID, req.Run.MaxPay
+		if !req.Target.Price.Quoted() { // a quote is held to the policy when it comes
+			price = req.Target.Price.Most()
+		}
+		if platform, err := r.Tenants.Platform(req.PlatformID); err == nil {
+			req.AbsorbFailures = platform.Policy.AbsorbFailures
 		}
 	}
-	if f.assistant, refusal = r.permitWithContext(f.Access, f.Target, name, price, maxPay); f.Target.Shared {
-		f.assistant = storage.AssistantContext{} // the answer is the same for everyone
+	req.Assistant, refusal = r.Tenants.PermitAs(req.Access, req.Target, name, price, maxPay)
+	if req.Target.Shared {
+		req.Assistant = storage.AssistantContext{} // the answer is the same for everyone
 	}
 	return refusal
 }
 
-func (r *Runtime) fly(f *flight) Result {
-	unknown := limit.Usage{Limit: f.Target.PerMinute, Reset: f.Arrived}
-	_, err := r.directory.await(f.UserID, &f.calls[0])
-	if err == nil && f.handedOn {
-		_, err = r.directory.await(f.Target.Ref, &f.calls[1])
+// awaitRoom is asked before an action or run is stored, since after that it must be seen through.
+func (r *Runtime) awaitRoom(userID, appID string) *fault.Error {
+	if r.config.Buffers.AwaitRoom(buffer.Owner{User: userID, App: appID}, buffer.BriefWait) {
+		return nil
 	}
-	if err != nil {
-		// An actor may still have the flight, and its count is out of reach.
-		return Result{Usage: unknown, Failure: fault.From(err)}
-	}
-	defer f.recycle()
-	return f.Result
+	r.config.Metrics.Shed.Inc()
+	return buffer.ErrNoRoom
 }
 
-// InputField is what a request of the mode calls its input.
-func InputField(mode manifest.Mode) string {
-	if mode == manifest.Action || mode == manifest.Call {
-		return "input"
-	}
-	return "params"
-}
-
-func (f *flight) inputField() string {
-	if f.Run != nil {
-		return "input"
-	}
-	return InputField(f.Target.Mode)
-}
-
-func (f *flight) checkInput() *fault.Error {
-	switch f.Target.Mode {
-	case manifest.State:
-		f.canonicalInput = rawjson.AppendCanonical(f.Input[len(f.Input):], f.Input)
-	case manifest.History:
-		if failure := f.readPaging(); failure != nil {
-			return failure
-		}
-	case manifest.Action:
-		f.identifyAction()
-	case manifest.Call:
-		return f.checkCall()
+// receive goes on in the user's actor. A repeat, and a decision on an action that is stored, are not counted again.
+func (u *user) receive(req *request.InFlight) {
+	switch {
+	case req.Deciding != "":
+		u.actions.Decide(req)
+	case req.Receipt != nil: // a provider's webhook that has come before
+		u.limiter.Peek(req, u.actor.Now())
+		req.Replayed = true
+		req.Reply()
+	case req.Refusal != nil:
+		u.refuse(req, req.Refusal)
+	case req.KeyHash != "":
+		u.actions.Deduplicate(req, u.admit)
+	case history.ResumesCursor(req):
+		history.ResumeCursor(&u.writer, req, u.receive)
 	default:
-		return fault.New(fault.InvalidParams, "the mode of %s is %s, and only state, history and action capabilities are executed",
-			f.Target.Ref, f.Target.Mode)
+		u.admit(req)
 	}
-	if f.resumesCursor() {
-		return nil // checked once its cursor is in
-	}
-	return f.checkSchema()
 }
 
-func (f *flight) checkSchema() *fault.Error {
-	if problem := f.Target.Input.Check(f.Input); problem != nil {
-		problem = problem.Under(f.inputField())
-		return fault.Invalid(problem.Path, "%s", problem.Reason)
+// admit counts the request against its user's limits.
+func (u *user) admit(req *request.InFlight) {
+	var refusal *fault.Error
+	switch {
+	case req.Subscription != nil:
+		if refusal := u.slots.Admit(req); refusal != nil {
+			u.responder.Fail(req, refusal)
+			return
+		}
+	case req.Push != nil && !u.installs.Has(req.Target.Service.ID):
+		refusal = feed.NotInstalled(&req.Request)
+	case req.Acts():
+		refusal = u.actions.Reserve(req)
 	}
-	return nil
+	if refusal != nil {
+		u.refuse(req, refusal)
+		return
+	}
+	now := u.actor.Now()
+	if req.Target.Mode == manifest.Realtime { // its slot is its only limit
+		req.Admitted = now
+	} else if refusal := u.limiter.Admit(req, now); refusal != nil {
+		u.responder.Fail(req, refusal)
+		return
+	}
+	u.resolve(req)
+}
+
+// refuse turns a request away without counting it.
+func (u *user) refuse(req *request.InFlight, failure *fault.Error) {
+	if req.Target.Mode == manifest.Realtime {
+		u.slots.Peek(req)
+	} else {
+		u.limiter.Peek(req, u.actor.Now())
+	}
+	u.responder.Fail(req, failure)
+}
+
+// Phase 2, resolve. It finds or makes the user's install, and fills in the context from it.
+
+func (u *user) resolve(req *request.InFlight) {
+	if req.Push != nil || u.installs.ResolveNow(req) {
+		u.execute(req)
+		return
+	}
+	u.installs.Resolve(req, func(failure *fault.Error) {
+		if failure != nil {
+			u.responder.Fail(req, failure)
+		} else {
+			u.execute(req)
+		}
+	})
+}
+
+// Phase 3, execute. Each mode has its own package, and all of them make their attempts through provider.Caller.
+
+func (u *user) execute(req *request.InFlight) {
+	switch {
+	case req.Push != nil:
+		u.feed.StorePush(req, &u.responder)
+	case req.Acts():
+		u.actions.Begin(req)
+	case req.Target.Mode == manifest.History:
+		history.Read(&u.writer, &u.fetcher, req)
+	case req.Target.Shared: // the capability's actor reads for all users
+		u.sharedReads.Note(&u.actor, req)
+		req.HandedOn = true
+		req.Reply()
+	default:
+		u.read(req)
+	}
+}
+
+func (p *reader) read(req *request.InFlight) {
+	switch {
+	case p.actor.Moved():
+		p.responder.Fail(req, host.ErrMoved)
+	case req.Target.Mode == manifest.Realtime:
+		p.upstreams.Join(req)
+	default:
+		p.snapshots.Read(req)
+	}
+}
+
+// Phase 4, deliver. provider.Caller holds the answer to its output schema. A snapshot is then cached, and an action
+// is stored and settled, each by its package, and the reply wakes the caller. One case is left for the caller's
+// goroutine: a read that was made as a run has no record of its own, and is put on the audit trail here.
+
+func (r *Runtime) deliverFreeRun(asked *request.Request, result request.Result) request.Result {
+	record := action.FreeRun(asked, &result, r.config.Clock.Now())
+	if record == nil {
+		return result
+	}
+	if err := r.store.Commit(storage.SaveFreeRun(record)); err != nil {
+		return request.Result{Usage: result.Usage, Failure: r.directory.Explain(err), Lease: result.Lease}
+	}
+	return request.Result{Usage: result.Usage, Execution: record, Body: record.Action.Response, Lease: result.Lease}
 }

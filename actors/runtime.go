@@ -1,38 +1,61 @@
-// Package actors says who owns what state, and when it acts.
+// Package actors puts the server's working parts together, and holds the one pipeline that every request goes through.
 //
-// A user's actor owns their rate windows, installs, actions, feed, and private snapshots and streams. A
-// capability's actor owns its shared snapshots and streams, and a monitor its health. A courier owns one webhook
-// endpoint's deliveries. One directory spawns and retires them, or finds them on another node, and Runtime is the only way in.
+// Package host runs the actors. A user's actor and a shared capability's are composed here, from packages that each
+// own one kind of state. pipeline.go is the place to start reading.
 package actors
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"runtime/debug"
+	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/jonboulle/clockwork"
 
+	"caprun/actors/action"
+	"caprun/actors/forward"
+	"caprun/actors/health"
+	"caprun/actors/host"
+	"caprun/actors/install"
+	"caprun/actors/manifests"
+	"caprun/actors/outbox"
+	"caprun/actors/provider"
+	"caprun/actors/realtime"
+	"caprun/actors/request"
+	"caprun/actors/snapshot"
+	"caprun/actors/tenant"
+	"caprun/actors/webhook"
 	"caprun/internal/buffer"
-	"caprun/internal/fault"
-	"caprun/internal/manifest"
+	"caprun/internal/limit"
 	"caprun/internal/metrics"
 	"caprun/storage"
 )
 
-const sweepInterval = time.Minute
+const (
+	sweepInterval = time.Minute
+	// An actor goes once it was unused for a whole interval. That is longer than a rate window, so the windows
+	// that go with it are empty.
+	retireInterval = limit.Span + 5*time.Second
+)
+
+// Outside is all that actors call over the network.
+type Outside interface {
+	provider.Client
+	realtime.Client
+	health.Checker
+	install.TokenServer
+	webhook.Client
+}
 
 // Config is what a Runtime is made from.
 type Config struct {
-	Store     *storage.Store
-	Providers Providers
-	Clock     clockwork.Clock
-	Log       *slog.Logger
-	Metrics   *metrics.Metrics
+	Store   *storage.Store
+	Outside Outside
+	Clock   clockwork.Clock
+	Log     *slog.Logger
+	Metrics *metrics.Metrics
 	// MaxInFlight bounds the requests being worked on. One app or one actor may have a quarter of them.
 	MaxInFlight int
 	// CacheBytes bounds all snapshots together. One actor may have a sixteenth of it.
@@ -41,107 +64,131 @@ type Config struct {
 	Buffers   *buffer.Budget
 	Retention storage.Retention
 	// Cluster is nil for a server on its own.
-	Cluster Cluster
+	Cluster forward.Cluster
 	// OnFailure is told why the server cannot go on.
 	OnFailure func(error)
 }
 
-// Runtime runs the actors of one server.
+// Runtime runs the actors of one server. Its exported parts are for work that is no request to a capability.
 type Runtime struct {
-	Config
-	directory *directory
-	// peers is nil, and node empty, for a server on its own.
-	peers    *peers
-	node     string
-	wakers   []alarm
-	recent   *recentList
-	webhooks webhooks
+	Manifests *manifests.Current
+	Tenants   *tenant.Tenants
+	Installs  *install.Service
+	Webhooks  *webhook.Registry
+	Health    *health.Tracker
 
-	platforms  settings[Platform]
-	assistants settings[storage.Assistant]
+	config    Config
+	directory *host.Directory
+	// forwarder is nil for a server on its own.
+	forwarder *forward.Forwarder
+	// All users' and capabilities' actors share these.
+	store     *outbox.Store
+	apps      *provider.Apps
+	snapshots *snapshot.Pool
+	actions   *action.Config
+	recent    *request.Recent
 
-	declared atomic.Pointer[declared]
-	// applied wakes the health checks.
-	applied alarm
-	// shardsDropped has a server on its own take its shards again.
-	shardsDropped alarm
-	// applying makes this node's manifests take turns. Those of others are caught by the store.
-	applying sync.Mutex
-
-	apps        sync.Map // app id → *appActivity
-	cachedBytes atomic.Int64
-
-	draining atomic.Bool
-	// unfinished counts the work that a shutdown waits for, since cutting it off would lose its outcome.
-	unfinished atomic.Int64
-	stopChores context.CancelFunc
-	chores     sync.WaitGroup
+	// wakers look for stored work, and shardsReset has a server on its own take its shards again.
+	wakers      []trigger
+	shardsReset trigger
+	stopChores  context.CancelFunc
+	chores      sync.WaitGroup
 }
 
 // Start loads the manifest and wakes the actors that have work.
 func Start(config Config) (*Runtime, error) {
-	r := &Runtime{Config: config, recent: new(recentList), applied: newAlarm(), shardsDropped: newAlarm()}
-	if config.Cluster != nil {
-		r.peers, r.node = &peers{Cluster: config.Cluster, runtime: r}, config.Cluster.Self()
-		r.Store.Announce(func() { askOthers[done](r.peers, catchUp{}) })
-	}
-	r.directory = newDirectory(r)
-	r.declared.Store(&declared{set: new(manifest.Set)})
-	if err := errors.Join(r.loadManifest(), r.loadWebhooks(), r.restorePrices()); err != nil {
+	r := assemble(config)
+	if err := errors.Join(r.Manifests.Reload(), r.Webhooks.Reload(), r.Health.RestorePrices()); err != nil {
 		return nil, err
 	}
-	r.Store.Follow(r.hear)
-	r.Metrics.Observe("caprun_shards", "Shards whose actors run on this node.", r.directory.countShards)
-	r.Metrics.Observe("caprun_store_rows_scanned", "Rows that scans of the store have visited.", r.Store.RowsScanned)
-	r.Metrics.Observe("caprun_in_flight", "Requests being worked on.", r.directory.inFlight.Load)
-	r.Metrics.Observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.cachedBytes.Load)
-	r.Metrics.Observe("caprun_buffered_bytes", "Memory counted against --max-buffered-bytes.", r.Buffers.Used)
-	r.Metrics.Observe("caprun_store_memory_bytes", "Memory in the store's cache and write buffers.", r.Store.MemoryBytes)
+	config.Store.Follow(r.invalidate)
+	r.exportMetrics()
 
 	ctx, cancel := context.WithCancel(context.Background())
 	r.stopChores = cancel
 	r.startWaking(ctx)
 	var err error
-	if r.peers == nil {
+	if r.forwarder == nil {
 		err = r.takeAllShards(ctx)
 		r.chores.Go(func() { r.retakeShards(ctx) })
 	} else {
-		err = r.peers.startPulse()
+		err = r.forwarder.StartHeartbeat(&r.chores, config.OnFailure)
 	}
 	if err != nil {
 		r.Drain()
 		r.Stop(ctx)
 		return nil, err
 	}
-	r.chores.Go(func() { r.checkHealth(ctx) })
-	r.every(ctx, sweepInterval, r.savePrices)
-	r.every(ctx, retireInterval, r.directory.retireIdle)
+	r.chores.Go(func() { r.Health.RunChecks(ctx) })
+	r.every(ctx, sweepInterval, r.Health.SavePrices)
+	r.every(ctx, retireInterval, r.directory.RetireIdle)
 	r.every(ctx, sweepInterval, func() {
-		if err := r.Store.Sweep(ctx, r.Clock.Now(), r.Retention); err != nil {
-			r.Log.Error("old records were not swept", "error", err)
+		if err := config.Store.Sweep(ctx, config.Clock.Now(), config.Retention); err != nil {
+			config.Log.Error("old records were not swept", "error", err)
 		}
 	})
 	return r, nil
 }
 
-// takeAllShards also resolves the runs that a crash cut off before anything is served, so no stale hold refuses a new run.
-func (r *Runtime) takeAllShards(ctx context.Context) error {
-	if r.Store.Shared() {
-		all := make([]int, Shards)
-		for index := range all {
-			all[index] = index
-		}
-		if err := r.TakeShards(all...); err != nil {
-			return err
-		}
+// assemble gives each part what it has declared that it needs.
+func assemble(c Config) *Runtime {
+	r := &Runtime{config: c, Manifests: manifests.New(c.Store), recent: new(request.Recent), shardsReset: newTrigger()}
+	r.directory = host.NewDirectory(host.Config{
+		Clock: c.Clock, Log: c.Log, Spawn: r.spawn, OnEveryNode: isMonitor, OwnsAllShards: !c.Store.Shared(), MaxInFlight: c.MaxInFlight,
+		ActorCount: c.Metrics.Actors, ShedCount: c.Metrics.Shed, PanicCount: c.Metrics.Panics,
+	})
+	node := ""
+	if c.Cluster != nil {
+		r.forwarder = &forward.Forwarder{Config: forward.Config{
+			Cluster: c.Cluster, Store: c.Store, Directory: r.directory, Manifests: r.Manifests, Recent: r.recent, Metrics: c.Metrics,
+		}}
+		r.directory.Forwarder, node = r.forwarder, c.Cluster.Self()
+		c.Store.Announce(r.forwarder.Announce)
 	}
-	defer r.lookForWork()
-	return errors.Join(r.wake(ctx, r.Store.UsersWithOpenActions), r.Store.Commit())
+	r.Webhooks = webhook.NewRegistry(webhook.Config{Store: c.Store, Directory: r.directory, Client: c.Outside, Metrics: c.Metrics})
+	r.store = &outbox.Store{Store: c.Store, Endpoints: r.Webhooks}
+	r.Tenants = tenant.New(tenant.Config{Store: r.store, Directory: r.directory, Manifests: r.Manifests, Webhooks: r.Webhooks})
+	r.Health = health.New(health.Config{Store: c.Store, Directory: r.directory, Manifests: r.Manifests, Checker: c.Outside})
+	r.Installs = &install.Service{
+		Store: c.Store, Directory: r.directory, Manifests: r.Manifests, TokenServer: c.Outside, Metrics: c.Metrics,
+		Node: node, MayStillWrite: r.forwarder.MayStillWrite,
+	}
+	r.apps = &provider.Apps{Client: c.Outside, Health: r.Health, Metrics: c.Metrics}
+	r.snapshots = &snapshot.Pool{Manifests: r.Manifests, Metrics: c.Metrics, MaxBytes: c.CacheBytes}
+	r.actions = &action.Config{Manifests: r.Manifests, Tenants: r.Tenants, Node: node, MayStillWrite: r.forwarder.MayStillWrite}
+	return r
+}
+
+func isMonitor(id string) bool { return strings.HasPrefix(id, health.MonitorPrefix) }
+
+// spawn knows an actor's kind by the form of its id.
+func (r *Runtime) spawn(id string) (*host.Actor, host.Behavior) {
+	switch {
+	case isMonitor(id):
+		return r.Health.NewMonitor()
+	case strings.HasPrefix(id, tenant.LimiterPrefix):
+		return tenant.NewLimiter()
+	case strings.Contains(id, "/"):
+		return r.newCapability()
+	case strings.HasPrefix(id, storage.EndpointPrefix):
+		return r.Webhooks.NewSender()
+	}
+	return r.newUser()
+}
+
+func (r *Runtime) exportMetrics() {
+	observe, store := r.config.Metrics.Observe, r.config.Store
+	observe("caprun_shards", "Shards whose actors run on this node.", r.directory.CountShards)
+	observe("caprun_store_rows_scanned", "Rows that scans of the store have visited.", store.RowsScanned)
+	observe("caprun_in_flight", "Requests being worked on.", r.directory.InFlight)
+	observe("caprun_snapshot_bytes", "Memory counted against the snapshot cache.", r.snapshots.Bytes)
+	observe("caprun_buffered_bytes", "Memory counted against --max-buffered-bytes.", r.config.Buffers.Used)
+	observe("caprun_store_memory_bytes", "Memory in the store's cache and write buffers.", store.MemoryBytes)
 }
 
 // every runs a chore with at least the interval between one run and the next.
 func (r *Runtime) every(ctx context.Context, interval time.Duration, chore func()) {
-	timer := r.Clock.NewTimer(interval)
+	timer := r.config.Clock.NewTimer(interval)
 	r.chores.Go(func() {
 		defer timer.Stop()
 		for {
@@ -156,54 +203,25 @@ func (r *Runtime) every(ctx context.Context, interval time.Duration, chore func(
 	})
 }
 
+// DeleteApp removes an app, with its installs, polls, streams and webhooks.
+func (r *Runtime) DeleteApp(id string) error {
+	return r.Manifests.DeleteApp(id, func() error { return r.Webhooks.Delete(r.Webhooks.List(storage.AppOwner(id))...) })
+}
+
 // Drain begins a shutdown. Attempts under way go on, but no retry or poll starts, and callers that wait for one
 // are answered now. Actions resume at the next start.
 func (r *Runtime) Drain() {
-	r.draining.Store(true)
 	r.stopChores()
-	r.directory.broadcast(drain{})
+	r.directory.Drain()
 }
 
 // Draining reports whether a shutdown has begun.
-func (r *Runtime) Draining() bool { return r.draining.Load() }
+func (r *Runtime) Draining() bool { return r.directory.Draining() }
 
 // Stop follows Drain. It waits, for as long as ctx allows, until the outcome of each action and token refresh
 // under way is stored, and then stops the actors.
 func (r *Runtime) Stop(ctx context.Context) {
-	for r.unfinished.Load() > 0 && ctx.Err() == nil {
-		time.Sleep(2 * time.Millisecond)
-	}
-	r.directory.stop()
+	r.directory.Stop(ctx)
 	r.chores.Wait()
-	r.savePrices()
-}
-
-func (r *Runtime) guarded(work func() error) (err error) {
-	defer func() {
-		if panicked := recover(); panicked != nil {
-			err = r.contain(panicked)
-		}
-	}()
-	return work()
-}
-
-// contain logs a panic with its stack, and gives the error that its request is answered with.
-func (r *Runtime) contain(panicked any) *fault.Error {
-	r.Metrics.Panics.Inc()
-	r.Log.Error("panic", "value", fmt.Sprint(panicked), "stack", string(debug.Stack()))
-	return fault.From(nil)
-}
-
-// explain gives the fault that a caller sees for an error, and logs the cause if that hides it.
-func (r *Runtime) explain(err error) *fault.Error {
-	failure := fault.From(err)
-	if !fault.Is(err, failure.Code) {
-		r.Log.Error("internal error", "error", err)
-	}
-	return failure
-}
-
-func (r *Runtime) shed(format string, args ...any) *fault.Error {
-	r.Metrics.Shed.Inc()
-	return fault.New(fault.Overloaded, format, args...).WithRetryAfter(time.Second)
+	r.Health.SavePrices()
 }

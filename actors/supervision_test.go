@@ -10,6 +10,10 @@ import (
 	"github.com/jonboulle/clockwork"
 	"github.com/stretchr/testify/require"
 
+	"caprun/actors/host"
+	"caprun/actors/provider"
+	"caprun/actors/request"
+	"caprun/actors/tenant"
 	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/ledger"
@@ -23,25 +27,25 @@ import (
 // Nothing that comes over a socket makes an actor panic, so these tests reach in.
 
 type fragileProvider struct {
-	Providers
+	Outside
 	calls  atomic.Int64
 	broken atomic.Bool
 }
 
-func (p *fragileProvider) Execute(*ProviderCall) Outcome {
+func (p *fragileProvider) Execute(*provider.Call) provider.Outcome {
 	if p.calls.Add(1); p.broken.Load() {
 		panic("a bug in the client")
 	}
-	return Outcome{Status: 200, Body: rawjson.Value(`{"status":"ok","data":{}}`), Payload: rawjson.Value("{}")}
+	return provider.Outcome{Status: 200, Body: rawjson.Value(`{"status":"ok","data":{}}`), Payload: rawjson.Value("{}")}
 }
 
-func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runtime {
+func startRuntime(t *testing.T, outside Outside, clock clockwork.Clock) *Runtime {
 	log := slog.New(slog.DiscardHandler)
 	store, err := storage.Open(storage.Options{Dir: "data", FS: vfs.NewMem(), Log: log})
 	require.NoError(t, err)
 	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt", CapabilitiesEnabled: true}),
 		storage.EnrolEndUser(&storage.EndUser{ID: "usr", PlatformID: "plt"}, &storage.APIKey{ID: "key", PlatformID: "plt"})))
-	r, err := Start(Config{Store: store, Providers: provider, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20,
+	r, err := Start(Config{Store: store, Outside: outside, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20,
 		Buffers: buffer.NewBudget(1 << 20)})
 	require.NoError(t, err)
 	t.Cleanup(func() {
@@ -53,37 +57,37 @@ func startRuntime(t *testing.T, provider Providers, clock clockwork.Clock) *Runt
   capabilities: [{name: weather, mode: state, refreshInterval: 10},
     {name: draw, mode: call, url: "http://unused.invalid", price: {usd: 1}}]}]`), nil)
 	require.NoError(t, err)
-	require.NoError(t, r.Apply(&file.Manifest, false))
+	require.NoError(t, r.Manifests.Apply(&file.Manifest, false))
 	return r
 }
 
-func readWeather(r *Runtime) Result {
-	return r.Execute(&Request{Arrived: r.Clock.Now(), Access: Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifest().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
+func readWeather(r *Runtime) request.Result {
+	return r.Execute(&request.Request{Arrived: r.config.Clock.Now(), Access: tenant.Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifests.Set().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
 }
 
 func TestPanicFailsOneRequestAndForgetsNothing(t *testing.T) {
-	provider, clock := new(fragileProvider), clockwork.NewFakeClock()
-	r := startRuntime(t, provider, clock)
+	outside, clock := new(fragileProvider), clockwork.NewFakeClock()
+	r := startRuntime(t, outside, clock)
 	require.Equal(t, 99, readWeather(r).Usage.Remaining)
 
 	for range 25 { // more than Proto.Actor's default supervisor would put up with
-		_, err := ask[done](r.directory, "usr", "a message that it has no case for")
+		_, err := host.Ask[host.Done](r.directory, "usr", "a message that it has no case for")
 		require.True(t, fault.Is(err, fault.InternalError))
 	}
 	after := readWeather(r)
-	require.Equal(t, Hit, after.Cache)
+	require.Equal(t, request.Hit, after.Cache)
 	require.Equal(t, 98, after.Usage.Remaining)
 	clock.Advance(10 * time.Second)
-	require.Eventually(t, func() bool { return provider.calls.Load() == 2 }, time.Minute, time.Millisecond, "the poll's timer is still set")
+	require.Eventually(t, func() bool { return outside.calls.Load() == 2 }, time.Minute, time.Millisecond, "the poll's timer is still set")
 }
 
 func TestPanicDuringIOIsAFailedAttempt(t *testing.T) {
-	provider := new(fragileProvider)
-	r := startRuntime(t, provider, clockwork.NewFakeClock())
-	provider.broken.Store(true)
+	outside := new(fragileProvider)
+	r := startRuntime(t, outside, clockwork.NewFakeClock())
+	outside.broken.Store(true)
 	require.Equal(t, fault.InternalError, readWeather(r).Failure.Code)
-	provider.broken.Store(false)
-	require.Equal(t, Miss, readWeather(r).Cache)
+	outside.broken.Store(false)
+	require.Equal(t, request.Miss, readWeather(r).Cache)
 }
 
 // fragileClock panics at one reading, wherever in the pipeline that is.
@@ -100,14 +104,14 @@ func (c *fragileClock) Now() time.Time {
 }
 
 func TestPanicAnywhereInARunLeavesNoHold(t *testing.T) {
-	provider, clock := new(fragileProvider), &fragileClock{Clock: clockwork.NewFakeClock()}
-	r, wallet := startRuntime(t, provider, clock), &storage.Funding{PlatformID: "plt", At: time.Now()}
-	require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 100*money.Dollar),
+	outside, clock := new(fragileProvider), &fragileClock{Clock: clockwork.NewFakeClock()}
+	r, wallet := startRuntime(t, outside, clock), &storage.Funding{PlatformID: "plt", At: time.Now()}
+	require.NoError(t, r.store.Commit(storage.FundWallet(wallet, 100*money.Dollar),
 		storage.FundBudget(&storage.Funding{PlatformID: "plt", UserID: "usr", At: wallet.At}, ledger.Change{Create: true, Max: new(100 * money.Dollar)})))
-	run := func() Result {
-		return r.Run(&Request{
-			Arrived: clock.Clock.Now(), Access: Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifest().Target("acme/draw"),
-			Input: rawjson.Value("{}"), Wait: time.Hour, Run: new(RunTerms),
+	run := func() request.Result {
+		return r.Run(&request.Request{
+			Arrived: clock.Clock.Now(), Access: tenant.Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifests.Set().Target("acme/draw"),
+			Input: rawjson.Value("{}"), Wait: time.Hour, Run: new(request.RunTerms),
 		})
 	}
 	remaining, billed := run().Usage.Remaining, 1
@@ -123,10 +127,10 @@ func TestPanicAnywhereInARunLeavesNoHold(t *testing.T) {
 			break
 		}
 		require.Eventually(t, func() bool {
-			require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 0)))
-			return wallet.Wallet.Held == 0 && r.unfinished.Load() == 0 && r.activity("acme").waiting.Load() == 0
+			require.NoError(t, r.store.Commit(storage.FundWallet(wallet, 0)))
+			return wallet.Wallet.Held == 0 && r.directory.Critical() == 0 && r.apps.Load("acme").Waiting.Load() == 0
 		}, 30*time.Second, time.Millisecond, "after a panic at reading %d", reading)
 	}
-	require.NoError(t, r.Store.Commit(storage.FundWallet(wallet, 0)))
+	require.NoError(t, r.store.Commit(storage.FundWallet(wallet, 0)))
 	require.Equal(t, money.Micros(100-billed)*money.Dollar, wallet.Wallet.Balance)
 }

@@ -1,181 +1,85 @@
 package actors
 
 import (
-	"cmp"
-	"fmt"
-	"time"
-
+	"caprun/actors/action"
 	"caprun/actors/fanout"
-	"caprun/internal/fault"
-	"caprun/internal/limit"
-	"caprun/internal/manifest"
-	"caprun/internal/smallmap"
-)
-
-const (
-	maxSnapshotsPerUser = 256
-	defaultLocale       = "en-US"
-	defaultTimezone     = "UTC"
+	"caprun/actors/feed"
+	"caprun/actors/host"
+	"caprun/actors/install"
+	"caprun/actors/request"
+	"caprun/actors/snapshot"
+	"caprun/actors/stream"
 )
 
 // user is the actor of one end user.
 type user struct {
-	owner
-	platformID string
-	windows    smallmap.Map[limit.Window] // by app/capability
-
-	installs     smallmap.Map[install] // by app
-	installTurns turns                 // by app
-
-	// slots holds the subscribers, by app/capability or feedKey.
-	slots       map[string]map[*fanout.Subscriber]struct{}
-	feedHead    uint64
-	sharedReads smallmap.Map[sharedRead] // by snapshot key
-
-	actions      map[string]*action // the open ones, by execution id
-	actionsByKey map[string]*action
-	actionBytes  int
-	keyTurns     turns // by hash of the idempotency key
+	reader
+	limiter     request.Limiter
+	installs    install.Installs
+	actions     action.Actions
+	slots       stream.Slots
+	feed        feed.Feed
+	sharedReads snapshot.SharedReads
 }
 
-func newUser() *user {
+func (r *Runtime) newUser() (*host.Actor, host.Behavior) {
 	u := new(user)
-	u.behavior, u.user, u.maxSnapshots = u, u, maxSnapshotsPerUser
-	return u
+	r.connectReader(&u.reader)
+	u.writer.Feed, u.caller.Credentials = &u.feed, &u.installs
+	u.installs = install.Installs{Service: r.Installs, Writer: &u.writer, Listener: u}
+	u.slots = stream.Slots{Actor: &u.actor}
+	u.feed = feed.Feed{Writer: &u.writer, Streams: &u.streams, Slots: &u.slots}
+	u.actions = action.Actions{
+		Config: r.actions, Writer: &u.writer, Caller: &u.caller, Responder: &u.responder, Limiter: &u.limiter, Feed: &u.feed,
+	}
+	return &u.actor, u
 }
 
-func (u *user) load() (func(), error) {
-	account, err := u.Store.Account(u.identity)
+func (u *user) Load() (func(), error) {
+	account, err := u.writer.Store.Account(u.actor.ID())
 	return func() {
-		u.platformID, u.feedHead = account.PlatformID, account.FeedHead
-		for _, record := range account.Installs {
-			u.installs.Set(record.App, &install{Install: record})
-		}
-		u.resumePolls(account.Polls)
-		for _, record := range account.OpenActions {
-			a := u.newAction(&record)
-			a.open()
-			a.resume()
-		}
+		u.writer.PlatformID, u.feed.Head = account.PlatformID, account.FeedHead
+		u.installs.Restore(account.Installs)
+		u.snapshots.Resume(account.Polls)
+		u.actions.Resume(account.OpenActions)
 	}, err
 }
 
-func (u *user) handle(c *call) {
-	switch request := c.request.(type) {
-	case *flight:
-		request.call = c
-		u.execute(request)
-	case InstallChange:
-		u.putInstall(c, request)
-	case uninstall:
-		u.uninstall(c, request.App)
-	case listInstalls:
-		c.answer(u.listInstalls())
-	case beginAuthorization:
-		u.beginAuthorization(c, request)
-	case forget:
-		for _, i := range u.listInstalls() {
-			u.installs.Delete(i.App)
-			u.leaveApp(i.App, uninstalled)
-		}
-	case followFeed:
-		u.followFeed(c, request.Subscription)
-	case surfaceRequest:
-		c.answer(u.surface(request.Placement))
+func (u *user) Handle(call *host.Call) {
+	switch message := call.Message.(type) {
+	case *request.InFlight:
+		message.Call = call
+		u.receive(message)
+	case feed.Follow:
+		u.feed.Follow(call, message.Subscription)
+	case snapshot.SurfaceRequest:
+		call.Answer(u.snapshots.Surface(message.Placement, &u.sharedReads, u.installs.Has))
+	case userDeleted:
+		u.installs.ForgetAll()
 	case manifestChanged:
-		u.installs.Delete(request.deletedApp)
-		u.followManifest()
-	case drain:
+		u.installs.Forget(message.deletedApp)
+		u.followManifest(message)
+	case host.Drain:
 		u.drain()
-		u.drainActions()
-	case resign:
+		u.actions.Drain()
+	case host.Resign:
 		u.resign()
+		u.slots.EndAll(stream.PartingReason(&u.actor))
+		u.actions.Resign()
 	default:
-		panic(fmt.Sprintf("a user's actor cannot handle %T", request))
+		u.installs.Handle(call)
 	}
 }
 
-func (u *user) execute(f *flight) {
-	switch {
-	case f.deciding != "":
-		u.decide(f)
-	case f.Push != nil:
-		u.acceptPush(f)
-	case f.Refusal != nil:
-		u.refuse(f, f.Refusal)
-	case f.Subscription != nil:
-		u.subscribe(f)
-	case f.Target.Mode == manifest.Action || f.Target.Mode == manifest.Call:
-		u.requestAction(f)
-	case f.resumesCursor():
-		u.resumeCursor(f)
-	case u.admit(f):
-		u.resolve(f, (*user).read)
-	}
+// LeaveApp implements install.Listener.
+func (u *user) LeaveApp(app string, reason fanout.Reason) {
+	u.slots.EndApp(app, reason)
+	u.snapshots.DropApp(app)
+	u.upstreams.EndApp(app, reason)
 }
 
-func (u *user) read(f *flight, failure *fault.Error) {
-	switch {
-	case failure != nil:
-		u.fail(f, failure)
-	case f.Target.Mode == manifest.History:
-		u.readHistory(f)
-	case f.Target.Shared:
-		u.noteSharedRead(f)
-		f.handedOn = true
-		f.reply()
-	default:
-		u.serve(f)
-	}
-}
-
-// refuse turns a request away without counting it.
-func (u *user) refuse(f *flight, failure *fault.Error) {
-	u.peek(f)
-	u.fail(f, failure)
-}
-
-func (u *user) peek(f *flight) {
-	if most := f.Target.Service.Limits.RealtimeConnections; f.Target.Mode == manifest.Realtime {
-		f.Usage = limit.Usage{Limit: most, Remaining: max(0, most-len(u.slots[f.Target.Ref])), Reset: u.Clock.Now()}
-		return
-	}
-	f.Usage = u.windows.Ensure(f.Target.Ref).Peek(u.Clock.Now(), f.Target.PerMinute)
-}
-
-// admit counts the request, or answers it with 429.
-func (u *user) admit(f *flight) (admitted bool) {
-	now := u.Clock.Now()
-	if f.Usage, admitted = u.windows.Ensure(f.Target.Ref).Take(now, f.Target.PerMinute); admitted {
-		f.admitted = now
-		return true
-	}
-	u.fail(f, fault.New(fault.RateLimited, "%s allows each user %d requests a minute", f.Target.Ref, f.Target.PerMinute).
-		WithRetryAfter(f.Usage.Reset.Sub(now)))
-	return false
-}
-
-// resolve finds or makes the install, and fills in the context from it.
-func (u *user) resolve(f *flight, then func(*user, *flight, *fault.Error)) {
-	service := f.Target.Service
-	if known := u.installs.Get(service.ID); known != nil && !u.installTurns.taken(service.ID) {
-		then(u, f, f.resolveWith(known, f.admitted))
-		return
-	}
-	u.installOnFirstUse(service, func(made *install, failure *fault.Error) {
-		if failure == nil {
-			failure = f.resolveWith(made, u.Clock.Now())
-		}
-		then(u, f, failure)
-	})
-}
-
-func (f *flight) resolveWith(i *install, now time.Time) *fault.Error {
-	if failure := i.usable(f.Target.Service); failure != nil {
-		return failure
-	}
-	f.Locale = cmp.Or(f.Locale, i.Locale, defaultLocale)
-	f.Timezone = cmp.Or(f.Timezone, i.Timezone, defaultTimezone)
-	f.resolved = now
-	return nil
+// SwitchAccount implements install.Listener.
+func (u *user) SwitchAccount(app string) {
+	u.snapshots.ResetApp(app)
+	u.upstreams.RestartApp(app)
 }

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"caprun/actors/host"
 	"caprun/internal/fault"
 )
 
@@ -14,70 +15,76 @@ const (
 	sharedWakers = 4
 	// takeoverPause lets the shards of one change arrive, so that one look at the store serves them all.
 	takeoverPause = 100 * time.Millisecond
-	// outboxCheck bounds the delay of a delivery whose courier was never told, because the node that stored it died.
+	// outboxCheck bounds the delay of a delivery whose sender was never told, because the node that stored it died.
 	outboxCheck = 5 * time.Second
 )
 
-// alarm rings once for any number of calls before it is heard.
-type alarm chan struct{}
+// trigger wakes its waiter once, however often it was pulled meanwhile.
+type trigger chan struct{}
 
-func newAlarm() alarm { return make(alarm, 1) }
+func newTrigger() trigger { return make(trigger, 1) }
 
-func (a alarm) ring() {
+func (t trigger) pull() {
 	select {
-	case a <- struct{}{}:
+	case t <- struct{}{}:
 	default:
+	}
+}
+
+// wait reports false if ctx has ended first.
+func (t trigger) wait(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-t:
+		return true
 	}
 }
 
 // startWaking has the actors with work woken whenever shards arrive. Each kind of work has its own goroutine, so
 // that an open run does not wait behind a million polls.
 func (r *Runtime) startWaking(ctx context.Context) {
-	for _, list := range []func() ([]string, error){r.Store.UsersWithOpenActions, r.Store.EndpointsWithDeliveries, r.Store.OwnersOfPolls} {
-		arrived := newAlarm()
+	for _, list := range []func() ([]string, error){r.store.UsersWithOpenActions, r.store.EndpointsWithDeliveries, r.store.OwnersOfPolls} {
+		arrived := newTrigger()
 		r.wakers = append(r.wakers, arrived)
 		r.chores.Go(func() {
-			for {
-				select {
-				case <-ctx.Done():
-					return
-				case <-arrived:
-				}
-				if r.peers != nil {
+			for arrived.wait(ctx) {
+				if r.forwarder != nil {
 					time.Sleep(takeoverPause)
 				}
 				if r.wake(ctx, list) != nil {
 					time.Sleep(takeoverPause)
-					arrived.ring()
+					arrived.pull()
 				}
 			}
 		})
 	}
-	if r.peers != nil {
-		r.every(ctx, outboxCheck, r.remindCouriers)
+	if r.forwarder != nil {
+		r.every(ctx, outboxCheck, r.remindSenders)
 	}
 }
 
 func (r *Runtime) lookForWork() {
 	for _, waker := range r.wakers {
-		waker.ring()
+		waker.pull()
 	}
 }
 
 // wake loads few actors at a time, so that it takes little from requests.
 func (r *Runtime) wake(ctx context.Context, list func() ([]string, error)) error {
-	identities, err := list()
+	ids, err := list()
 	var waking errgroup.Group
-	if waking.SetLimit(1); r.Store.Shared() {
+	waking.SetLimit(1)
+	if r.store.Shared() {
 		waking.SetLimit(sharedWakers)
 	}
-	for _, identity := range identities {
-		if ctx.Err() != nil || !r.HasShard(shardOf(identity)) {
+	for _, id := range ids {
+		if ctx.Err() != nil || !r.HasShard(host.ShardOf(id)) {
 			continue
 		}
 		waking.Go(func() error {
-			for ctx.Err() == nil && r.HasShard(shardOf(identity)) {
-				if _, err := ask[done](r.directory, identity, wakeUp{}); !fault.Is(err, fault.Overloaded) {
+			for ctx.Err() == nil && r.HasShard(host.ShardOf(id)) {
+				if _, err := host.Ask[host.Done](r.directory, id, host.WakeUp{}); !fault.Is(err, fault.Overloaded) {
 					break
 				}
 				time.Sleep(10 * time.Millisecond)
@@ -89,11 +96,11 @@ func (r *Runtime) wake(ctx context.Context, list func() ([]string, error)) error
 	return err
 }
 
-func (r *Runtime) remindCouriers() {
-	endpoints, _ := r.Store.EndpointsWithDeliveries() // the next check tries again
+func (r *Runtime) remindSenders() {
+	endpoints, _ := r.store.EndpointsWithDeliveries() // the next check tries again
 	for _, endpoint := range endpoints {
-		if r.HasShard(shardOf(endpoint)) {
-			r.directory.tell(endpoint, deliveryDue{At: time.Unix(0, 0)})
+		if r.HasShard(host.ShardOf(endpoint)) {
+			r.Webhooks.Wake(endpoint, time.Unix(0, 0))
 		}
 	}
 }

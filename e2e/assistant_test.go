@@ -245,7 +245,7 @@ func TestAssistantCannotActBeyondItself(t *testing.T) {
 	asBea.get(ada.path).expect(403)
 	require.Equal(t, `["acme"]`, asAda.get("/v1/installs").json("data.#.app_id").Raw)
 	asAda.put("/v1/installs/acme", `{"credentials":{"access_token":"mine"}}`).expectError(403, "PERMISSION_DENIED")
-	asAda.put("/v1/installs/acme", `{"timezone":"Asia/Tokyo"}`).expectError(403, "PERMISSION_DENIED")
+	asAda.put("/v1/installs/acme", `{"timezone":"Asia/Tokyo"}`).expect(200)
 	asAda.post("/v1/installs/acme/authorize", "").expectError(403, "PERMISSION_DENIED")
 	asAda.delete("/v1/installs/acme").expectError(403, "PERMISSION_DENIED")
 	for range 60 {

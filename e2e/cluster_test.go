@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"caprun/actors"
+	"caprun/actors/host"
 	"caprun/internal/ids"
 )
 
@@ -52,7 +52,7 @@ func (all nodes) settle() {
 				return false
 			}
 		}
-		return total == actors.Shards
+		return total == host.Shards
 	})
 }
 

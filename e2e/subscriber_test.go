@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"sync"
 	"time"
 
@@ -30,7 +31,14 @@ type subscriber struct {
 func (c client) subscribe(path string, headers ...string) *subscriber {
 	ctx, cancel := context.WithCancel(c.w.t.Context())
 	s := &subscriber{answer: &answer{t: c.w.t}, events: make(chan gosse.Event), ctx: ctx, hangUp: cancel}
-	request := c.request("GET", path, "", headers...).WithContext(ctx)
+	// Cancelling alone closes the connection only a little later, on another goroutine.
+	trace := &httptrace.ClientTrace{GotConn: func(got httptrace.GotConnInfo) {
+		s.hangUp = func() {
+			cancel()
+			got.Conn.Close()
+		}
+	}}
+	request := c.request("GET", path, "", headers...).WithContext(httptrace.WithClientTrace(ctx, trace))
 	response, err := streamClient.Do(request) //nolint:bodyclose // by hangUp
 	if s.err = err; err != nil {
 		return s

@@ -87,7 +87,7 @@ func (x *exchange) bindAssistant(r *keyRequest) error {
 	if r.AssistantID == nil {
 		return nil
 	}
-	assistant, err := x.edge.Assistant(*r.AssistantID)
+	assistant, err := x.edge.Tenants.Assistant(*r.AssistantID)
 	if err != nil || assistant.PlatformID != x.path("{pid}") {
 		return cmp.Or[error](err, storage.NotFound("assistant", *r.AssistantID))
 	}

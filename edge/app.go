@@ -43,13 +43,13 @@ func (x *exchange) usable(service *manifest.Service) []*manifest.Target {
 	if x.caller.userID == "" {
 		return service.Targets
 	}
-	return slices.DeleteFunc(slices.Clone(service.Targets), func(t *manifest.Target) bool { return x.edge.Permit(x.caller.access(), t, 0, 0) != nil })
+	return slices.DeleteFunc(slices.Clone(service.Targets), func(t *manifest.Target) bool { return x.edge.Tenants.Permit(x.caller.access(), t, 0, 0) != nil })
 }
 
 func (x *exchange) viewApp(service *manifest.Service) appView {
 	view := appView{ID: service.ID, Name: service.Name, Description: service.Description, Tier: service.Tier, OAuth: service.OAuth != nil}
 	for _, target := range x.usable(service) {
-		view.Capabilities = append(view.Capabilities, viewCapability(target, x.edge.Observed(target).Availability))
+		view.Capabilities = append(view.Capabilities, viewCapability(target, x.edge.Health.Observed(target).Availability))
 	}
 	return view
 }
@@ -71,7 +71,7 @@ func viewCapability(t *manifest.Target, availability catalog.Availability) capab
 }
 
 func (e *Edge) listApps(x *exchange) error {
-	services := slices.DeleteFunc(e.Manifest().Services(), func(s *manifest.Service) bool { return len(s.Targets) > 0 && len(x.usable(s)) == 0 })
+	services := slices.DeleteFunc(e.Manifests.Set().Services(), func(s *manifest.Service) bool { return len(s.Targets) > 0 && len(x.usable(s)) == 0 })
 	return writeList(x, inMemory(services), func(service **manifest.Service) appView { return x.viewApp(*service) })
 }
 

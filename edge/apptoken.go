@@ -94,7 +94,7 @@ func (e *Edge) createAppToken(x *exchange) error {
 }
 
 func (e *Edge) signedIn(claims appClaims) *manifest.Service {
-	service := e.Manifest().Service(claims.App)
+	service := e.Manifests.Set().Service(claims.App)
 	if service == nil || service.ClientSecret == "" || apikey.HashOf([]byte(service.ClientSecret)) != claims.SecretHash {
 		return nil
 	}

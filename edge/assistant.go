@@ -9,7 +9,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/rawjson"
@@ -35,11 +35,11 @@ func asAPIError(failure *fault.Error) apiError {
 }
 
 // api counts the request against its platform. The operator names one, by an assistant or ?platform_id=, and is not counted.
-func (e *Edge) api(handle func(*exchange, *actors.Platform) error) func(*exchange) error {
+func (e *Edge) api(handle func(*exchange, *tenant.Platform) error) func(*exchange) error {
 	return func(x *exchange) error {
 		id := cmp.Or(x.caller.platformID, x.query("platform_id"))
 		if x.caller.operator && slices.Contains(x.route.segments, "{id}") {
-			assistant, err := e.Assistant(x.path("{id}"))
+			assistant, err := e.Tenants.Assistant(x.path("{id}"))
 			if err != nil {
 				return err
 			}
@@ -50,7 +50,7 @@ func (e *Edge) api(handle func(*exchange, *actors.Platform) error) func(*exchang
 		} else if id == "" {
 			return fault.Invalid("platform_id", "is required in the query when the admin token is used")
 		}
-		platform, err := e.Platform(id)
+		platform, err := e.Tenants.Platform(id)
 		if err != nil {
 			return err
 		}
@@ -58,7 +58,7 @@ func (e *Edge) api(handle func(*exchange, *actors.Platform) error) func(*exchang
 			return fault.New(fault.PermissionDenied, "an end user's key cannot change assistants")
 		}
 		if !x.caller.operator {
-			usage, refusal := e.AdmitAPI(platform)
+			usage, refusal := e.Tenants.AdmitAPI(platform)
 			if x.writeUsage(usage); refusal != nil {
 				return refusal
 			}
@@ -97,7 +97,7 @@ type assistantRequest struct {
 	OwnerID string `json:"ownerId"`
 }
 
-func (e *Edge) createAssistant(x *exchange, platform *actors.Platform) error {
+func (e *Edge) createAssistant(x *exchange, platform *tenant.Platform) error {
 	var body assistantRequest
 	if err := x.decodeWithout("capabilities", "is set afterwards, with PATCH /api/assistants/{id}/capabilities", &body); err != nil {
 		return err
@@ -124,8 +124,8 @@ func (c *caller) mayRead(a *storage.Assistant) bool {
 	return c.userID == "" || a.Type == registry.OrgShared || a.ID == c.assistantID || a.OwnerID == c.userID && c.assistantID == ""
 }
 
-func (x *exchange) assistant(platform *actors.Platform) (*storage.Assistant, error) {
-	switch assistant, err := x.edge.Assistant(x.path("{id}")); {
+func (x *exchange) assistant(platform *tenant.Platform) (*storage.Assistant, error) {
+	switch assistant, err := x.edge.Tenants.Assistant(x.path("{id}")); {
 	case err != nil:
 		return nil, err
 	case assistant.PlatformID != platform.ID:
@@ -143,7 +143,7 @@ type assistantList struct {
 	listBody[assistantView]
 }
 
-func (e *Edge) listAssistants(x *exchange, platform *actors.Platform) error {
+func (e *Edge) listAssistants(x *exchange, platform *tenant.Platform) error {
 	page, err := x.page()
 	if err != nil {
 		return err
@@ -161,7 +161,7 @@ func (e *Edge) listAssistants(x *exchange, platform *actors.Platform) error {
 	return x.writeOK(assistantList{true, all, listBody[assistantView]{all, paged.Total, page.Number, page.Limit}})
 }
 
-func (e *Edge) getAssistant(x *exchange, platform *actors.Platform) error {
+func (e *Edge) getAssistant(x *exchange, platform *tenant.Platform) error {
 	assistant, err := x.assistant(platform)
 	if err != nil {
 		return err
@@ -169,10 +169,10 @@ func (e *Edge) getAssistant(x *exchange, platform *actors.Platform) error {
 	return x.writeOK(assistantAnswer{Success: true, Assistant: viewAssistant(assistant)})
 }
 
-func (e *Edge) deleteAssistant(x *exchange, platform *actors.Platform) error {
+func (e *Edge) deleteAssistant(x *exchange, platform *tenant.Platform) error {
 	assistant, err := x.assistant(platform)
 	if err == nil {
-		err = e.DeleteAssistant(assistant.ID)
+		err = e.Tenants.DeleteAssistant(assistant.ID)
 	}
 	if err != nil {
 		return err
@@ -187,7 +187,7 @@ type selectionView struct {
 	Configs      map[string]rawjson.Value `json:"capabilityConfigs"`
 }
 
-func (e *Edge) getSelection(x *exchange, platform *actors.Platform) error {
+func (e *Edge) getSelection(x *exchange, platform *tenant.Platform) error {
 	assistant, err := x.assistant(platform)
 	if err != nil {
 		return err
@@ -201,7 +201,7 @@ type selectionRequest struct {
 	Configs      map[string]rawjson.Value `json:"capabilityConfigs"`
 }
 
-func (e *Edge) setSelection(x *exchange, platform *actors.Platform) error {
+func (e *Edge) setSelection(x *exchange, platform *tenant.Platform) error {
 	var body selectionRequest
 	assistant, err := x.assistant(platform)
 	if err = cmp.Or(err, x.decode(&body)); err != nil {
@@ -211,8 +211,8 @@ func (e *Edge) setSelection(x *exchange, platform *actors.Platform) error {
 	if body.Capabilities == nil || len(body.Capabilities) > maxEntries {
 		return fault.Invalid("capabilities", "is required: an array of at most %d ids from the registry", maxEntries)
 	}
-	updated, err := e.Select(platform, assistant.ID, body.Capabilities, body.Configs)
-	if refused, invalid := errors.AsType[*actors.SelectionError](err); invalid && refused.Unknown {
+	updated, err := e.Tenants.Select(platform, assistant.ID, body.Capabilities, body.Configs)
+	if refused, invalid := errors.AsType[*tenant.SelectionError](err); invalid && refused.Unknown {
 		return x.writeJSON(fasthttp.StatusNotFound, apiError{Error: "Capability not found", Problems: refused.Problems})
 	} else if invalid {
 		return x.writeJSON(fasthttp.StatusBadRequest, apiError{Error: "Validation failed", Problems: refused.Problems})

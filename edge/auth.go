@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/storage"
@@ -47,8 +47,8 @@ func callerWith(key *storage.APIKey) caller {
 	}
 }
 
-func (c *caller) access() actors.Access {
-	return actors.Access{PlatformID: c.platformID, UserID: c.userID, AssistantID: c.assistantID}
+func (c *caller) access() tenant.Access {
+	return tenant.Access{PlatformID: c.platformID, UserID: c.userID, AssistantID: c.assistantID}
 }
 
 // sees reports whether something of this platform and user is the caller's to know of.
@@ -58,7 +58,7 @@ func (c *caller) sees(platformID, userID string) bool {
 
 // reaches reports whether the caller's assistant, if it has one, may know of the capability.
 func (x *exchange) reaches(app, capability string) bool {
-	return x.edge.Reach(x.caller.access(), app, capability) == nil
+	return x.edge.Tenants.Reach(x.caller.access(), app, capability) == nil
 }
 
 func (e *Edge) authorize(x *exchange) (err error) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"caprun/actors"
+	"caprun/internal/buffer"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/rawjson"
@@ -29,7 +29,7 @@ func (x *exchange) body() ([]byte, *fault.Error) {
 	}
 	encoding, err := codec.Named(header.ContentEncoding())
 	if err == nil && !x.reserveRequest(x.edge.maxBodyBytes(header)) {
-		return nil, actors.ErrNoRoom
+		return nil, buffer.ErrNoRoom
 	} else if err == nil {
 		body, err = encoding.Decode(body, x.edge.maxBodyBytes(header))
 		x.reserveRequest(len(body))

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/internal/catalog"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -25,15 +25,15 @@ const (
 // browser is one caller's sight of the catalog. The REST routes and their MCP twins both go through it.
 type browser struct {
 	*Edge
-	access   actors.Access
-	platform *actors.Platform
+	access   tenant.Access
+	platform *tenant.Platform
 }
 
 // browse gives the operator, who has no platform, the sight of one that allows everything.
 func (e *Edge) browse(c *caller) (b browser, err error) {
-	b = browser{Edge: e, access: c.access(), platform: &actors.Platform{Platform: storage.Platform{CapabilitiesEnabled: true}}}
+	b = browser{Edge: e, access: c.access(), platform: &tenant.Platform{Platform: storage.Platform{CapabilitiesEnabled: true}}}
 	if !c.operator {
-		b.platform, err = e.Platform(c.platformID)
+		b.platform, err = e.Tenants.Platform(c.platformID)
 	}
 	return b, err
 }
@@ -60,7 +60,7 @@ type providerView struct {
 }
 
 func (b browser) viewProvider(item *catalog.Item) providerView {
-	seen, price := b.Observed(item.Target), item.Price.Most()
+	seen, price := b.Health.Observed(item.Target), item.Price.Most()
 	if item.Price.Quoted() {
 		price = seen.Least // the ceiling is held against each quote, so some runs may pass
 	}
@@ -74,7 +74,7 @@ func (b browser) viewProvider(item *catalog.Item) providerView {
 }
 
 func (b browser) sees(item *catalog.Item) bool {
-	return b.Reach(b.access, item.Service.ID, item.Name) == nil
+	return b.Tenants.Reach(b.access, item.Service.ID, item.Name) == nil
 }
 
 func (b browser) providers(shelf *catalog.Shelf) (providers []providerView) {
@@ -104,7 +104,7 @@ type shelfList struct {
 
 func (b browser) listShelves(domain string) shelfList {
 	list := shelfList{Enabled: b.platform.CapabilitiesEnabled}
-	for _, shelf := range b.Catalog().Shelves {
+	for _, shelf := range b.Manifests.Catalog().Shelves {
 		if domain != "" && !slices.Contains(shelf.Domains, domain) {
 			continue
 		}
@@ -158,7 +158,7 @@ func (b browser) listProviders(query providerQuery, defaultLimit int) (view shel
 	if err = cmp.Or(err, checkName("capability", query.Shelf, true), checkFilter("sort", query.Sort, []string{"cost", "rating"})); err != nil {
 		return view, err
 	}
-	shelf := b.Catalog().Shelf(query.Shelf)
+	shelf := b.Manifests.Catalog().Shelf(query.Shelf)
 	if shelf == nil || !slices.ContainsFunc(shelf.Items, b.sees) {
 		return view, storage.NotFound("capability shelf", query.Shelf)
 	}
@@ -196,13 +196,13 @@ func (b browser) search(query searchQuery) (found searchResults, err error) {
 	limit, err := checkLimit(query.Limit, defaultSearchLimit)
 	switch {
 	case !b.platform.CapabilitiesEnabled:
-		return found, actors.ErrSwitchedOff
+		return found, tenant.ErrSwitchedOff
 	case strings.TrimSpace(query.Query) == "" || len(query.Query) > maxQueryBytes:
 		return found, fault.Invalid("query", "is required, and at most %d bytes long", maxQueryBytes)
 	case err != nil:
 		return found, err
 	}
-	found.Results = views(b.Catalog().Search(query.Query, limit, b.sees), func(match *catalog.Match) searchResult {
+	found.Results = views(b.Manifests.Catalog().Search(query.Query, limit, b.sees), func(match *catalog.Match) searchResult {
 		return searchResult{b.viewProvider(match.Item), nullable(match.ShelfSlug()), math.Round(match.Score*1e4) / 1e4}
 	})
 	return found, nil

@@ -7,6 +7,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"caprun/actors"
+	"caprun/actors/request"
 	"caprun/internal/fault"
 	"caprun/internal/money"
 	"caprun/internal/rawjson"
@@ -108,14 +109,14 @@ func (e *Edge) deny(x *exchange) error {
 }
 
 // decide reads no body: nothing sent with an approval can change what runs.
-func (e *Edge) decide(x *exchange, approve bool) (*actors.Result, error) {
+func (e *Edge) decide(x *exchange, approve bool) (*request.Result, error) {
 	action, err := x.confirmation()
 	if err != nil {
 		return nil, err
 	}
 	decision := actors.Decision{Execution: action, Approve: approve, By: x.caller.keyID, Arrived: x.arrived}
 	timeout := writeTimeout // if the app is gone, all there is to wait for is the write that says so
-	if service := e.Manifest().Service(action.App); service != nil {
+	if service := e.Manifests.Set().Service(action.App); service != nil {
 		timeout = service.Limits.Timeout
 	}
 	decision.Wait = x.wait(timeout)

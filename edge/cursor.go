@@ -5,7 +5,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"caprun/actors"
+	"caprun/actors/history"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/storage"
@@ -31,7 +31,7 @@ func (x *exchange) consumer() (consumer storage.Consumer, err error) {
 	if err != nil {
 		return consumer, err
 	}
-	if refusal := x.edge.Permit(x.caller.access(), target, 0, 0); refusal != nil {
+	if refusal := x.edge.Tenants.Permit(x.caller.access(), target, 0, 0); refusal != nil {
 		return consumer, refusal
 	}
 	if target.Mode != manifest.History {
@@ -72,8 +72,8 @@ func (e *Edge) putCursor(x *exchange) error {
 	if err := x.decode(&body); err != nil {
 		return err
 	}
-	if body.Cursor == "" || len(body.Cursor) > actors.MaxCursorBytes {
-		return fault.Invalid("cursor", "is required, and at most %d bytes long", actors.MaxCursorBytes)
+	if body.Cursor == "" || len(body.Cursor) > history.MaxCursorBytes {
+		return fault.Invalid("cursor", "is required, and at most %d bytes long", history.MaxCursorBytes)
 	}
 	if err := e.Store.Commit(storage.SaveCursor(consumer, storage.Cursor{Position: body.Cursor, UpdatedAt: x.arrived})); err != nil {
 		return err

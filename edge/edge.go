@@ -18,6 +18,7 @@ import (
 	"caprun/actors"
 	"caprun/edge/socket"
 	"caprun/internal/apikey"
+	"caprun/internal/buffer"
 	"caprun/internal/fault"
 	"caprun/internal/netguard"
 )
@@ -53,6 +54,7 @@ type Config struct {
 // Edge serves the API of one Runtime. Its store, clock, log and metrics are the Runtime's.
 type Edge struct {
 	*actors.Runtime
+	actors.Config
 	config    Config
 	adminHash apikey.Hash
 	keyring   keyring
@@ -65,8 +67,8 @@ type Edge struct {
 }
 
 // New makes an edge that is not serving yet.
-func New(runtime *actors.Runtime, config Config) *Edge {
-	e := &Edge{Runtime: runtime, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
+func New(runtime *actors.Runtime, shared actors.Config, config Config) *Edge {
+	e := &Edge{Runtime: runtime, Config: shared, config: config, adminHash: apikey.HashOf([]byte(config.AdminToken))}
 	e.sinks.open = map[*sink]struct{}{}
 	if e.keyring.most = maxCachedKeys; e.Store.Shared() {
 		e.keyring.most = maxCachedSharedKeys
@@ -128,7 +130,7 @@ func (e *Edge) serve(ctx *fasthttp.RequestCtx, unreadable *fault.Error) {
 func (e *Edge) dispatch(x *exchange) (err error) {
 	defer e.contain(&err)
 	if !x.claimUpload() {
-		x.unreadable = actors.ErrNoRoom
+		x.unreadable = buffer.ErrNoRoom
 	}
 	if x.allowOrigin() {
 		return nil

@@ -94,5 +94,5 @@ func (e *Edge) getEndUser(x *exchange) error {
 }
 
 func (e *Edge) deleteEndUser(x *exchange) error {
-	return x.writeDeleted(e.DeleteEndUser(x.path("{pid}"), x.path("{id}")))
+	return x.writeDeleted(e.Tenants.DeleteEndUser(x.path("{pid}"), x.path("{id}")))
 }

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"caprun/actors"
+	"caprun/actors/provider"
+	"caprun/actors/request"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -23,20 +24,20 @@ func (e *Edge) execute(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	request := x.request(target)
-	request.Refusal = x.readRequest(&request)
-	result := e.Execute(&request)
+	asked := x.request(target)
+	asked.Refusal = x.readRequest(&asked)
+	result := e.Execute(&asked)
 	x.keepResult(&result, target.Service.ID)
 	x.writeUsage(result.Usage)
 	return x.writeResult(&result)
 }
 
-func (x *exchange) request(target *manifest.Target) actors.Request {
-	return actors.Request{ID: x.requestID, Arrived: x.arrived, Access: x.caller.access(), Target: target}
+func (x *exchange) request(target *manifest.Target) request.Request {
+	return request.Request{ID: x.requestID, Arrived: x.arrived, Access: x.caller.access(), Target: target}
 }
 
 func (x *exchange) service() (*manifest.Service, error) {
-	if service := x.edge.Manifest().Service(string(x.pathBytes("{app}"))); service != nil {
+	if service := x.edge.Manifests.Set().Service(string(x.pathBytes("{app}"))); service != nil {
 		return service, nil
 	}
 	return nil, storage.NotFound("app", x.path("{app}"))
@@ -62,33 +63,33 @@ func (c *caller) mayUseCapabilities() *fault.Error {
 	return nil
 }
 
-func (x *exchange) readRequest(request *actors.Request) (failure *fault.Error) {
+func (x *exchange) readRequest(asked *request.Request) (failure *fault.Error) {
 	if failure = x.caller.mayUseCapabilities(); failure != nil {
 		return failure
 	}
-	if failure = x.readExecuteBody(request); failure != nil {
+	if failure = x.readExecuteBody(asked); failure != nil {
 		return failure
 	}
-	if failure = x.readContext(request); failure == nil && request.Target.Mode == manifest.Action {
-		request.IdempotencyKey, failure = x.idempotencyKey()
+	if failure = x.readContext(asked); failure == nil && asked.Target.Mode == manifest.Action {
+		asked.IdempotencyKey, failure = x.idempotencyKey()
 	}
 	return failure
 }
 
-func (x *exchange) readContext(request *actors.Request) (failure *fault.Error) {
-	request.Locale, request.Wait = x.locale(), x.wait(request.Target.Service.Limits.Timeout)
-	request.Timezone, failure = x.timezone()
+func (x *exchange) readContext(asked *request.Request) (failure *fault.Error) {
+	asked.Locale, asked.Wait = x.locale(), x.wait(asked.Target.Service.Limits.Timeout)
+	asked.Timezone, failure = x.timezone()
 	return failure
 }
 
-func (x *exchange) readExecuteBody(request *actors.Request) *fault.Error {
+func (x *exchange) readExecuteBody(asked *request.Request) *fault.Error {
 	body, failure := x.object(rawjson.AllowRepeats) // a schema, if there is one, refuses repeats within the input
 	if failure != nil {
 		return failure
 	}
-	request.Input = emptyObject
-	return readFields(body, executeFields, actors.InputField(request.Target.Mode), func(field string, value rawjson.Value) *fault.Error {
-		return x.readExecuteField(request, field, value)
+	asked.Input = emptyObject
+	return readFields(body, executeFields, provider.InputField(asked.Target.Mode), func(field string, value rawjson.Value) *fault.Error {
+		return x.readExecuteField(asked, field, value)
 	})
 }
 
@@ -122,35 +123,35 @@ func misplaced(body rawjson.Value, name, inputField string) *fault.Error {
 	return nil
 }
 
-func (x *exchange) readExecuteField(request *actors.Request, field string, value rawjson.Value) *fault.Error {
-	mode := request.Target.Mode
+func (x *exchange) readExecuteField(asked *request.Request, field string, value rawjson.Value) *fault.Error {
+	mode := asked.Target.Mode
 	switch field {
-	case actors.InputField(mode):
+	case provider.InputField(mode):
 		if value.Kind() != '{' {
 			return wrongType(field, "an object", value)
 		}
-		request.Input = value
+		asked.Input = value
 	case "consumer":
 		if mode != manifest.History {
-			return fault.Invalid(field, "is only for history capabilities, and %s is %s", request.Target.Ref, mode)
+			return fault.Invalid(field, "is only for history capabilities, and %s is %s", asked.Target.Ref, mode)
 		}
 		if value.Kind() != '"' {
 			return wrongType(field, "a string", value)
 		}
-		request.Consumer = string(rawjson.Text(value))
-		return checkConsumer(request.Consumer)
+		asked.Consumer = string(rawjson.Text(value))
+		return checkConsumer(asked.Consumer)
 	case "confirmed":
 		switch string(value) {
 		case "false":
 		case "true":
-			if request.ConfirmedBy = x.caller.keyID; !x.caller.mayConfirm {
+			if asked.ConfirmedBy = x.caller.keyID; !x.caller.mayConfirm {
 				return fault.New(fault.PermissionDenied, `"confirmed" needs a key with the %q scope as well`, apikey.Confirm)
 			}
 		default:
 			return wrongType(field, "true or false", value)
 		}
 	default:
-		return fault.Invalid(field, "the mode of %s is %s, which takes %q", request.Target.Ref, mode, actors.InputField(mode))
+		return fault.Invalid(field, "the mode of %s is %s, which takes %q", asked.Target.Ref, mode, provider.InputField(mode))
 	}
 	return nil
 }

@@ -8,8 +8,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
 	"caprun/actors/fanout"
+	"caprun/actors/feed"
+	"caprun/actors/snapshot"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
@@ -37,7 +38,7 @@ func (x *exchange) queryList(name string) (values []string) {
 }
 
 func (e *Edge) readFeed(x *exchange) error {
-	filter := actors.FeedFilter{Types: x.queryList("type"), Placements: x.queryList("placement")}
+	filter := feed.Filter{Types: x.queryList("type"), Placements: x.queryList("placement")}
 	if x.wantsJSON() {
 		return x.writeFeedPage(filter)
 	}
@@ -53,14 +54,14 @@ func (e *Edge) readFeed(x *exchange) error {
 }
 
 type feedPage struct {
-	Data []actors.FeedEvent `json:"data"`
+	Data []feed.Event `json:"data"`
 	// Next is null only when there was nothing after the given event.
 	Next *string `json:"next"`
 	// Gap says that events after the given one are no longer kept.
 	Gap bool `json:"gap,omitzero"`
 }
 
-func (x *exchange) writeFeedPage(filter actors.FeedFilter) error {
+func (x *exchange) writeFeedPage(filter feed.Filter) error {
 	paging, err := x.page()
 	if err = cmp.Or(err, x.reserveAnswer()); err != nil {
 		return err
@@ -85,7 +86,7 @@ func (x *exchange) writeFeedPage(filter actors.FeedFilter) error {
 		for i := 0; i < len(found.Events) && len(page.Data) < paging.Limit; i++ {
 			event := &found.Events[i]
 			if cursor = event.Seq; filter.Allows(event.Type, event.Placements) && x.reaches(event.App, event.Capability) {
-				page.Data = append(page.Data, actors.ViewEvent(prefix, event))
+				page.Data = append(page.Data, feed.View(prefix, event))
 			}
 		}
 	}
@@ -113,7 +114,7 @@ type tileView struct {
 }
 
 type surfaceEvent struct {
-	actors.FeedEvent
+	feed.Event
 	Guidance manifest.SurfaceGuidance `json:"surfaceGuidance"`
 }
 
@@ -131,16 +132,16 @@ func (e *Edge) readSurface(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	declared := e.Manifest()
-	tiles = slices.DeleteFunc(tiles, func(t actors.Tile) bool {
+	declared := e.Manifests.Set()
+	tiles = slices.DeleteFunc(tiles, func(t snapshot.Tile) bool {
 		anothers := x.caller.assistantID != "" && t.AssistantID != "" && t.AssistantID != x.caller.assistantID
 		target := declared.Target(t.Ref)
-		return anothers || target == nil || e.Permit(x.caller.access(), target, 0, 0) != nil
+		return anothers || target == nil || e.Tenants.Permit(x.caller.access(), target, 0, 0) != nil
 	})
 	events = slices.DeleteFunc(events, func(event storage.Event) bool { return !x.reaches(event.App, event.Capability) })
 	return x.writeOK(surfaceView{
 		Placement: placement,
-		Snapshots: views(tiles, func(t *actors.Tile) tileView {
+		Snapshots: views(tiles, func(t *snapshot.Tile) tileView {
 			target := declared.Target(t.Ref)
 			return tileView{
 				App: target.Service.ID, Capability: target.Name, Description: target.Description, Params: t.Params,
@@ -148,7 +149,7 @@ func (e *Edge) readSurface(x *exchange) error {
 			}
 		}),
 		Events: views(events, func(event *storage.Event) surfaceEvent {
-			view := surfaceEvent{FeedEvent: actors.ViewEvent(storage.EventPrefix(userID), event)}
+			view := surfaceEvent{Event: feed.View(storage.EventPrefix(userID), event)}
 			if target := declared.Target(event.App + "/" + event.Capability); target != nil {
 				view.Guidance = target.Guidance
 			}

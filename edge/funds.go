@@ -6,7 +6,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
@@ -78,14 +78,14 @@ func (e *Edge) topUpWallet(x *exchange) error {
 }
 
 func (x *exchange) fundBudget(f *storage.Funding, change ledger.Change) error {
-	if err := x.edge.FundBudget(f, change); err != nil {
+	if err := x.edge.Tenants.FundBudget(f, change); err != nil {
 		return err
 	}
 	status := fasthttp.StatusOK
 	if x.noteReplay(f.Replayed); !f.Before.Exists() {
 		status = fasthttp.StatusCreated
 	}
-	return x.writeJSON(status, actors.ViewBudget(f.UserID, &f.After))
+	return x.writeJSON(status, tenant.ViewBudget(f.UserID, &f.After))
 }
 
 func (e *Edge) getBudget(x *exchange) error { return x.fundBudget(x.funding(), ledger.Change{}) }

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"caprun/actors"
+	"caprun/actors/install"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
@@ -37,7 +37,7 @@ func (e *Edge) viewInstall(i *storage.Install) installView {
 		ID: i.ID, App: i.App, Status: "active", Locale: nullable(i.Locale), Timezone: nullable(i.Timezone),
 		HasCredentials: i.Credentials.AccessToken != "", ExpiresAt: timestamp(i.Credentials.ExpiresAt), CreatedAt: timestamp(i.CreatedAt),
 	}
-	if service := e.Manifest().Service(i.App); service != nil && i.NeedsAuthorization(service) {
+	if service := e.Manifests.Set().Service(i.App); service != nil && i.NeedsAuthorization(service) {
 		view.Status = "reauth_required"
 	}
 	return view
@@ -77,30 +77,30 @@ func (r *installRequest) check() *fault.Error {
 	return nil
 }
 
-// changeableService is the app whose install a request would change. An install serves all of the app's capabilities
+// changeableService is the app whose credentials a request would change. An install serves all of the app's capabilities
 // and all of the user's keys, and so more than an assistant has been given.
 func (x *exchange) changeableService() (*manifest.Service, error) {
 	if x.caller.assistantID != "" {
-		return nil, fault.New(fault.PermissionDenied, "an assistant's key cannot change, authorize or remove its user's installs")
+		return nil, fault.New(fault.PermissionDenied, "an assistant's key cannot replace, authorize or remove its user's credentials")
 	}
 	return x.service()
 }
 
 // installs are those of the apps that the caller may know of.
 func (x *exchange) installs() ([]storage.Install, error) {
-	all, err := x.edge.Installs(x.caller.userID)
+	all, err := x.edge.Installs.List(x.caller.userID)
 	return slices.DeleteFunc(all, func(i storage.Install) bool { return !x.reaches(i.App, "") }), err
 }
 
 func (x *exchange) reachableService() (*manifest.Service, error) {
-	if refusal := x.edge.Reach(x.caller.access(), x.path("{app}"), ""); refusal != nil {
+	if refusal := x.edge.Tenants.Reach(x.caller.access(), x.path("{app}"), ""); refusal != nil {
 		return nil, refusal
 	}
 	return x.service()
 }
 
 func (e *Edge) putInstall(x *exchange) error {
-	service, err := x.changeableService()
+	service, err := x.reachableService()
 	if err != nil {
 		return err
 	}
@@ -111,11 +111,14 @@ func (e *Edge) putInstall(x *exchange) error {
 	if failure := body.check(); failure != nil {
 		return failure
 	}
-	change := actors.InstallChange{App: service.ID, Locale: body.Locale, Timezone: body.Timezone}
+	change := install.Change{App: service.ID, Locale: body.Locale, Timezone: body.Timezone}
 	if given := body.Credentials; given != nil {
+		if _, err := x.changeableService(); err != nil {
+			return err
+		}
 		change.Credentials = &storage.Credentials{AccessToken: given.AccessToken, RefreshToken: given.RefreshToken, ExpiresAt: time.Time(given.ExpiresAt)}
 	}
-	install, err := e.PutInstall(x.caller.userID, change)
+	install, err := e.Installs.Put(x.caller.userID, change)
 	if err != nil {
 		return err
 	}
@@ -146,7 +149,7 @@ func (e *Edge) deleteInstall(x *exchange) error {
 	if _, err := x.changeableService(); err != nil {
 		return err
 	}
-	return x.writeDeleted(e.DeleteInstall(x.caller.userID, x.path("{app}")))
+	return x.writeDeleted(e.Installs.Delete(x.caller.userID, x.path("{app}")))
 }
 
 type authorizationView struct {
@@ -160,7 +163,7 @@ func (e *Edge) beginAuthorization(x *exchange) error {
 	if err = cmp.Or(err, hostErr); err != nil {
 		return err
 	}
-	url, expires, err := e.Authorize(x.caller.userID, service, public+callbackPath)
+	url, expires, err := e.Installs.Authorize(x.caller.userID, service, public+callbackPath)
 	if err != nil {
 		return err
 	}
@@ -187,11 +190,11 @@ type authorizedView struct {
 }
 
 func (e *Edge) completeAuthorization(x *exchange) error {
-	callback := actors.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")}
+	callback := install.Callback{State: x.query("state"), Code: x.query("code"), Refusal: x.query("error")}
 	for _, issuer := range x.ctx.QueryArgs().PeekMulti("iss") {
 		callback.Issuers = append(callback.Issuers, string(issuer))
 	}
-	install, err := e.CompleteAuthorization(callback)
+	install, err := e.Installs.CompleteAuthorization(callback)
 	if err != nil {
 		return err
 	}

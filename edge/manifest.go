@@ -35,7 +35,7 @@ func (e *Edge) applyManifest(x *exchange) error {
 	}
 	file, err := manifest.Parse(body, nil)
 	if err == nil {
-		err = file.Locate(e.Apply(&file.Manifest, dryRun))
+		err = file.Locate(e.Manifests.Apply(&file.Manifest, dryRun))
 	}
 	if problems, invalid := errors.AsType[document.Problems](err); invalid {
 		return fault.New(fault.InvalidParams, "the manifest was not applied:\n%v", problems).WithDetails(ManifestProblems{problems})

@@ -44,7 +44,7 @@ func (e *Edge) serveMCP() func(*exchange) error {
 	}, &mcp.StreamableHTTPOptions{Stateless: true, JSONResponse: true, MaxRequestBodyBytes: int64(e.config.MaxBodyBytes)})
 
 	return func(x *exchange) error {
-		platform, err := e.Platform(x.caller.platformID)
+		platform, err := e.Tenants.Platform(x.caller.platformID)
 		if err != nil {
 			return err
 		}

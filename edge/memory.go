@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/request"
 	"caprun/internal/apikey"
 	"caprun/internal/buffer"
 	"caprun/storage"
@@ -103,14 +103,14 @@ func (x *exchange) owner(app string) buffer.Owner {
 func (x *exchange) reserveAnswer() error {
 	x.answerLease = x.edge.Buffers.Lease(x.owner(""))
 	if !x.answerLease.Resize(workingBytes, buffer.BriefWait) {
-		return actors.ErrNoRoom
+		return buffer.ErrNoRoom
 	}
 	return nil
 }
 
 // keepResult counts a result's body for as long as its client takes to read it. Without room a read is refused,
 // and an action or run, which has been done and stored, is answered as pending, so that its caller asks again.
-func (x *exchange) keepResult(result *actors.Result, app string) {
+func (x *exchange) keepResult(result *request.Result, app string) {
 	lease := result.Lease
 	switch {
 	case result.Failure != nil, lease.InReserve():
@@ -134,7 +134,7 @@ func (x *exchange) keepResult(result *actors.Result, app string) {
 		waiting.State = storage.Pending
 		result.Execution, result.Body = &waiting, nil
 	default:
-		result.Failure = actors.ErrNoRoom
+		result.Failure = buffer.ErrNoRoom
 	}
 }
 

@@ -1,7 +1,8 @@
 package edge
 
 import (
-	"caprun/actors"
+	"caprun/actors/request"
+	"caprun/actors/tenant"
 	"caprun/edge/openapi"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -37,7 +38,7 @@ var (
 	replayedHeader  = openapi.Header("Idempotent-Replayed", openapi.Text(), "true if this is the answer to an earlier request.")
 	executionHeader = openapi.Header("X-Execution-Id", openapi.Text(), "")
 	cacheHeaders    = []openapi.Parameter{
-		openapi.Header("X-Cache", openapi.Enum(actors.Hit, actors.Miss, actors.Stale), "Of a state capability."),
+		openapi.Header("X-Cache", openapi.Enum(request.Hit, request.Miss, request.Stale), "Of a state capability."),
 		openapi.Header("Age", &openapi.Schema{Type: "integer"}, "Of a state capability, in seconds."),
 		openapi.Header("ETag", openapi.Text(), "Of a state capability."),
 	}
@@ -188,14 +189,14 @@ func describeMoney(d *openapi.Document) {
 		With(idempotencyParam).Takes(topUpRequest{}).Gives(200, walletView{}).Sets(replayedHeader)
 	d.Add("GET "+wallet+"/transactions", "listWalletTransactions", "List the wallet's ledger").With(logParams...).Gives(200, logBody[transactionView]{})
 	d.Add("GET "+wallet+"/holds", "listHolds", "List the runs that hold money").With(listParams...).Gives(200, listBody[runView]{})
-	d.Add("GET "+budget, "getBudget", "Get a user's budget").Gives(200, actors.BudgetView{})
+	d.Add("GET "+budget, "getBudget", "Get a user's budget").Gives(200, tenant.BudgetView{})
 	d.Add("POST "+budget, "setBudget", "Give a user a budget").Note("max_usd is required. 200 means that there was a budget already.").
-		Takes(budgetRequest{}).Gives(201, actors.BudgetView{}).Gives(200, actors.BudgetView{})
-	d.Add("PATCH "+budget, "updateBudget", "Change a user's budget").Takes(budgetRequest{}).Gives(200, actors.BudgetView{})
+		Takes(budgetRequest{}).Gives(201, tenant.BudgetView{}).Gives(200, tenant.BudgetView{})
+	d.Add("PATCH "+budget, "updateBudget", "Change a user's budget").Takes(budgetRequest{}).Gives(200, tenant.BudgetView{})
 	d.Add("POST "+budget+"/topup", "topUpBudget", "Raise a user's budget").
-		With(idempotencyParam).Takes(topUpRequest{}).Gives(200, actors.BudgetView{}).Sets(replayedHeader)
+		With(idempotencyParam).Takes(topUpRequest{}).Gives(200, tenant.BudgetView{}).Sets(replayedHeader)
 	d.Add("GET "+budget+"/transactions", "listBudgetTransactions", "List a budget's ledger").With(logParams...).Gives(200, logBody[transactionView]{})
-	d.Add("GET /v1/me/budget", "getOwnBudget", "Get the caller's own budget").Gives(200, actors.BudgetView{})
+	d.Add("GET /v1/me/budget", "getOwnBudget", "Get the caller's own budget").Gives(200, tenant.BudgetView{})
 }
 
 func describeAssistants(d *openapi.Document) {

@@ -1,7 +1,7 @@
 package edge
 
 import (
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/edge/openapi"
 	"caprun/internal/apikey"
 	"caprun/internal/catalog"
@@ -110,7 +110,7 @@ func describeAnswers(d *openapi.Document) {
 	d.Answer(installView{}).Set("status", openapi.Enum("active", "reauth_required")).OrNull("expires_at")
 	d.Answer(meView{}).Set("kind", openapi.Enum(adminKind, platformKind, endUserKind)).OrNull("expires_at")
 	d.Answer(keyView{}).OrNull("expires_at")
-	d.Answer(actors.BudgetView{}).OrNull("period_start")
+	d.Answer(tenant.BudgetView{}).OrNull("period_start")
 	d.Answer(policyView{}).Set("mode", openapi.Enum("open", "curated")).Set("charge_failed_calls", d.Of(true))
 	d.Answer(assistantView{}).Set("type", openapi.Enum(registry.Types...))
 }

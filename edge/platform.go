@@ -27,8 +27,8 @@ func viewPlatform(p *storage.Platform) platformView {
 }
 
 func (e *Edge) checkPlan(plan string) error {
-	if _, declared := e.Manifest().Plan(plan); !declared {
-		return fault.Invalid("plan", "%.100q is not one of %s; a manifest can declare more under plans", plan, strings.Join(e.Manifest().PlanNames(), ", "))
+	if _, declared := e.Manifests.Set().Plan(plan); !declared {
+		return fault.Invalid("plan", "%.100q is not one of %s; a manifest can declare more under plans", plan, strings.Join(e.Manifests.Set().PlanNames(), ", "))
 	}
 	return nil
 }
@@ -86,7 +86,7 @@ func (e *Edge) updatePlatform(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	platform, err := e.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
+	platform, err := e.Tenants.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
 		p.Name, p.Plan = *cmp.Or(body.Name, &p.Name), *cmp.Or(body.Plan, &p.Plan)
 		p.CapabilitiesEnabled = *cmp.Or(body.CapabilitiesEnabled, &p.CapabilitiesEnabled)
 	})
@@ -97,5 +97,5 @@ func (e *Edge) updatePlatform(x *exchange) error {
 }
 
 func (e *Edge) deletePlatform(x *exchange) error {
-	return x.writeDeleted(e.DeletePlatform(x.path("{pid}")))
+	return x.writeDeleted(e.Tenants.DeletePlatform(x.path("{pid}")))
 }

@@ -27,7 +27,7 @@ func viewPolicy(p policy.Policy) policyView {
 }
 
 func (e *Edge) getPolicy(x *exchange) error {
-	platform, err := e.Platform(x.path("{pid}"))
+	platform, err := e.Tenants.Platform(x.path("{pid}"))
 	if err != nil {
 		return err
 	}
@@ -48,7 +48,7 @@ func (e *Edge) putPolicy(x *exchange) error {
 			return fault.Invalid(field, "must hold uids of 1 to %d characters", maxUIDBytes)
 		}
 	}
-	platform, err := e.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
+	platform, err := e.Tenants.UpdatePlatform(x.path("{pid}"), func(p *storage.Platform) {
 		p.Policy = policy.Policy{
 			Curated: body.Mode == "curated", Allowlist: body.Allowlist, Denylist: body.Denylist, Ceiling: body.MaxPrice,
 			AbsorbFailures: !*cmp.Or(body.ChargeFailed, new(true)),

@@ -11,8 +11,9 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"caprun/actors"
 	"caprun/actors/fanout"
+	"caprun/actors/request"
+	"caprun/actors/tenant"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -71,9 +72,9 @@ func (e *Edge) acceptPush(x *exchange) error {
 	case body.Data == nil:
 		body.Data = emptyObject
 	}
-	result := e.Accept(&actors.Request{
-		ID: x.requestID, Arrived: x.arrived, Access: actors.Access{UserID: body.UserID}, Target: target, Input: body.Data,
-		Push: &actors.Push{Event: body.Event, Action: body.Action, Timestamp: time.Time(body.Timestamp), BodyHash: apikey.HashOf(raw).String()},
+	result := e.Accept(&request.Request{
+		ID: x.requestID, Arrived: x.arrived, Access: tenant.Access{UserID: body.UserID}, Target: target, Input: body.Data,
+		Push: &request.Push{Event: body.Event, Action: body.Action, Timestamp: time.Time(body.Timestamp), BodyHash: apikey.HashOf(raw).String()},
 	})
 	if x.writeUsage(result.Usage); result.Failure != nil {
 		return result.Failure

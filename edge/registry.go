@@ -1,7 +1,7 @@
 package edge
 
 import (
-	"caprun/actors"
+	"caprun/actors/tenant"
 	"caprun/internal/manifest"
 	"caprun/internal/registry"
 )
@@ -23,7 +23,7 @@ type entryView struct {
 
 // entries lists those that fit, and groups them.
 func (e *Edge) entries(grouped map[string][]entryView, group func(*entryView) string, fits func(*manifest.RegistryEntry) bool) (all []entryView) {
-	for _, entry := range e.Manifest().Entries() {
+	for _, entry := range e.Manifests.Set().Entries() {
 		if fits(&entry) {
 			view := entryView{
 				entry.ID, entry.Name, entry.Description, entry.Category, entry.Scope, len(entry.ConfigFields) > 0, entry.ConfigFields,
@@ -42,7 +42,7 @@ type registryView struct {
 	Total        int                    `json:"total"`
 }
 
-func (e *Edge) getRegistry(x *exchange, _ *actors.Platform) error {
+func (e *Edge) getRegistry(x *exchange, _ *tenant.Platform) error {
 	assistantType, category := x.query("assistantType"), x.query("category")
 	if err := checkFilter("assistantType", assistantType, registry.Types); err != nil {
 		return err
@@ -63,12 +63,12 @@ type availableView struct {
 	Limit        *int                   `json:"capabilityLimit"`
 }
 
-func (e *Edge) getAvailable(x *exchange, platform *actors.Platform) error {
+func (e *Edge) getAvailable(x *exchange, platform *tenant.Platform) error {
 	assistant, err := x.assistant(platform)
 	if err != nil {
 		return err
 	}
-	tier := e.Tier(platform)
+	tier := e.Tenants.Tier(platform)
 	view := availableView{Success: true, Grouped: map[string][]entryView{}, Tier: tier.Name, Current: assistant.Selection.Entries}
 	view.Capabilities = e.entries(view.Grouped, func(v *entryView) string { return v.Category }, func(entry *manifest.RegistryEntry) bool {
 		return registry.Fits(entry, assistant.Type) && tier.Reaches(entry)

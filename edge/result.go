@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/request"
 	"caprun/internal/codec"
 	"caprun/internal/limit"
 	"caprun/internal/metrics"
@@ -22,7 +22,7 @@ func (x *exchange) writeUsage(usage limit.Usage) {
 	x.setNumberHeader("X-RateLimit-Reset", usage.Reset.Add(time.Second-1).Unix())
 }
 
-func (x *exchange) writeResult(result *actors.Result) error {
+func (x *exchange) writeResult(result *request.Result) error {
 	execution := result.Execution
 	if execution != nil {
 		x.setHeader("X-Execution-Id", execution.ID)
@@ -49,7 +49,7 @@ func (x *exchange) noteReplay(replayed bool) {
 	}
 }
 
-func (x *exchange) writeState(result *actors.Result) {
+func (x *exchange) writeState(result *request.Result) {
 	answer := result.Answer
 	x.edge.reads.count(result.Cache)
 	x.setHeader("X-Cache", string(result.Cache))
@@ -80,19 +80,19 @@ func matchesETag(ifNoneMatch, etag string) bool {
 type stateCounters struct{ hit, miss, stale prometheus.Counter }
 
 func newStateCounters(m *metrics.Metrics) stateCounters {
-	of := func(status actors.CacheStatus) prometheus.Counter {
+	of := func(status request.CacheStatus) prometheus.Counter {
 		return m.StateReads.WithLabelValues(string(status))
 	}
-	return stateCounters{of(actors.Hit), of(actors.Miss), of(actors.Stale)}
+	return stateCounters{of(request.Hit), of(request.Miss), of(request.Stale)}
 }
 
-func (c stateCounters) count(status actors.CacheStatus) {
+func (c stateCounters) count(status request.CacheStatus) {
 	switch status {
-	case actors.Hit:
+	case request.Hit:
 		c.hit.Inc()
-	case actors.Miss:
+	case request.Miss:
 		c.miss.Inc()
-	case actors.Stale:
+	case request.Stale:
 		c.stale.Inc()
 	}
 }

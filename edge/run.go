@@ -5,7 +5,8 @@ import (
 	"slices"
 	"strconv"
 
-	"caprun/actors"
+	"caprun/actors/request"
+	"caprun/actors/tenant"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
@@ -29,60 +30,60 @@ func (e *Edge) run(x *exchange) error {
 }
 
 // run is also MCP's, whose arguments are the same object.
-func (x *exchange) run(body rawjson.Value) actors.Result {
+func (x *exchange) run(body rawjson.Value) request.Result {
 	uid := rawjson.Member(body, "capability")
 	if !x.caller.mayInfer {
-		return actors.Result{Failure: lacksScope(apikey.Inference)}
+		return request.Result{Failure: lacksScope(apikey.Inference)}
 	}
 	if uid.Kind() != '"' || len(uid) == len(`""`) || len(rawjson.Text(uid)) > maxUIDBytes {
-		return actors.Result{Failure: fault.Invalid("capability", "must be a provider's uid, of 1 to %d characters", maxUIDBytes)}
+		return request.Result{Failure: fault.Invalid("capability", "must be a provider's uid, of 1 to %d characters", maxUIDBytes)}
 	}
-	item := x.edge.Catalog().Item(string(rawjson.Text(uid)))
+	item := x.edge.Manifests.Catalog().Item(string(rawjson.Text(uid)))
 	if item == nil {
-		return actors.Result{Failure: x.unknownUID(string(rawjson.Text(uid)))}
+		return request.Result{Failure: x.unknownUID(string(rawjson.Text(uid)))}
 	}
-	request := x.request(item.Target)
-	request.Input, request.Run = emptyObject, &actors.RunTerms{Shelf: item.ShelfSlug()}
-	request.IdempotencyKey, request.Refusal = x.idempotencyKey()
-	request.Refusal = cmp.Or(request.Refusal, x.readContext(&request), readFields(body, runFields, "input", func(field string, value rawjson.Value) *fault.Error {
-		return x.readRunField(&request, field, value)
+	asked := x.request(item.Target)
+	asked.Input, asked.Run = emptyObject, &request.RunTerms{Shelf: item.ShelfSlug()}
+	asked.IdempotencyKey, asked.Refusal = x.idempotencyKey()
+	asked.Refusal = cmp.Or(asked.Refusal, x.readContext(&asked), readFields(body, runFields, "input", func(field string, value rawjson.Value) *fault.Error {
+		return x.readRunField(&asked, field, value)
 	}))
-	result := x.edge.Run(&request)
+	result := x.edge.Run(&asked)
 	x.keepResult(&result, item.Target.Service.ID)
 	return result
 }
 
 func (x *exchange) unknownUID(uid string) *fault.Error {
-	if platform, err := x.edge.Platform(x.caller.platformID); err == nil && !platform.CapabilitiesEnabled {
-		return actors.ErrSwitchedOff
+	if platform, err := x.edge.Tenants.Platform(x.caller.platformID); err == nil && !platform.CapabilitiesEnabled {
+		return tenant.ErrSwitchedOff
 	}
-	if x.edge.Catalog().Shelf(uid) != nil {
+	if x.edge.Manifests.Catalog().Shelf(uid) != nil {
 		return fault.New(fault.NotFound, "%q is a shelf; run takes the uid of one of its providers", uid)
 	}
 	return storage.NotFound("capability to run with the uid", uid)
 }
 
-func (x *exchange) readRunField(request *actors.Request, field string, value rawjson.Value) *fault.Error {
+func (x *exchange) readRunField(asked *request.Request, field string, value rawjson.Value) *fault.Error {
 	switch field {
 	case "capability":
 	case "input":
-		if request.Input = value; value.Kind() != '{' {
+		if asked.Input = value; value.Kind() != '{' {
 			return wrongType(field, "an object or null", value)
 		}
 	case "max_pay":
 		var err error
-		if request.Run.MaxPay, err = money.Parse(string(value)); err != nil {
+		if asked.Run.MaxPay, err = money.Parse(string(value)); err != nil {
 			return fault.Invalid(field, "%v", err)
-		} else if request.Run.MaxPay == 0 {
+		} else if asked.Run.MaxPay == 0 {
 			return fault.Invalid(field, "must be above 0")
 		}
 	case "idempotency_key":
 		if value.Kind() != '"' || len(value) > maxIdempotencyKeyBytes+len(`""`) {
 			return fault.Invalid(field, "must be a string of at most %d bytes", maxIdempotencyKeyBytes)
 		}
-		request.IdempotencyKey = cmp.Or(string(rawjson.Text(value)), request.IdempotencyKey)
+		asked.IdempotencyKey = cmp.Or(string(rawjson.Text(value)), asked.IdempotencyKey)
 	default:
-		return x.readExecuteField(request, field, value)
+		return x.readExecuteField(asked, field, value)
 	}
 	return nil
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/valyala/bytebufferpool"
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
 	"caprun/actors/fanout"
+	"caprun/actors/stream"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -116,13 +116,13 @@ func (s *sink) hungUp() {
 func (s *sink) recheck() {
 	switch current, err := s.edge.keyring.find(s.edge.Store, s.keyHash); {
 	case s.edge.Draining():
-		s.subscriber.End(actors.ShuttingDown)
+		s.subscriber.End(stream.ShuttingDown)
 	case err != nil:
 		s.subscriber.End(fanout.Failed(fault.From(err)))
 	case current.keyID == "":
 		s.subscriber.End(keyEnded)
 	case s.target != nil:
-		if refusal := s.edge.Permit(current.access(), s.target, 0, 0); refusal != nil {
+		if refusal := s.edge.Tenants.Permit(current.access(), s.target, 0, 0); refusal != nil {
 			s.subscriber.End(fanout.Failed(refusal))
 		}
 	}
@@ -173,7 +173,7 @@ func (s *sink) Close(reason fanout.Reason) {
 
 func (s *sinks) closeAll(ctx context.Context) {
 	for _, open := range s.all() {
-		open.subscriber.End(actors.ShuttingDown)
+		open.subscriber.End(stream.ShuttingDown)
 	}
 	for deadline := time.Now().Add(closeGrace); len(s.all()) > 0 && ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/request"
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -26,10 +26,10 @@ func (e *Edge) subscribe(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	request := x.request(target)
-	request.Subscription = &actors.Subscription{LastEventID: x.lastEventID()}
-	request.Refusal = x.readSubscription(&request)
-	subscriber, result := e.Subscribe(&request)
+	asked := x.request(target)
+	asked.Subscription = &request.Subscription{LastEventID: x.lastEventID()}
+	asked.Refusal = x.readSubscription(&asked)
+	subscriber, result := e.Subscribe(&asked)
 	if x.writeUsage(result.Usage); result.Failure != nil {
 		return x.writeResult(&result)
 	}
@@ -41,18 +41,18 @@ func (x *exchange) lastEventID() string {
 	return cmp.Or(string(x.header("Last-Event-Id")), x.query(lastEventParam))
 }
 
-func (x *exchange) readSubscription(request *actors.Request) *fault.Error {
-	if failure := cmp.Or(x.caller.mayUseCapabilities(), x.unreadable, x.readContext(request)); failure != nil {
+func (x *exchange) readSubscription(asked *request.Request) *fault.Error {
+	if failure := cmp.Or(x.caller.mayUseCapabilities(), x.unreadable, x.readContext(asked)); failure != nil {
 		return failure
 	}
-	request.Input = emptyObject
+	asked.Input = emptyObject
 	query, err := url.ParseQuery(string(x.ctx.URI().QueryString()))
 	if err != nil {
 		return fault.Invalid("query", "%v", err)
 	}
 	query.Del("token")
 	query.Del(lastEventParam)
-	if request.Subscription.Query = query; request.Target.Mode != manifest.State || len(query) == 0 {
+	if asked.Subscription.Query = query; asked.Target.Mode != manifest.State || len(query) == 0 {
 		return nil
 	}
 	if !query.Has("params") {
@@ -65,7 +65,7 @@ func (x *exchange) readSubscription(request *actors.Request) *fault.Error {
 	case params.Kind() != '{':
 		return wrongType("params", "an object", params)
 	}
-	request.Input = params
+	asked.Input = params
 	return nil
 }
 

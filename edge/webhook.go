@@ -8,7 +8,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"caprun/actors"
+	"caprun/actors/outbox"
 	"caprun/internal/fault"
 	"caprun/internal/rawjson"
 	"caprun/internal/suggest"
@@ -50,10 +50,10 @@ func viewWebhook(endpoint *storage.Endpoint) webhookView {
 
 func (x *exchange) webhookOwner() (owner string, events []string, err error) {
 	if x.app != nil {
-		return storage.AppOwner(x.app.ID), actors.AppEvents, nil
+		return storage.AppOwner(x.app.ID), outbox.AppEvents, nil
 	}
 	owner, err = x.platformID()
-	return owner, actors.PlatformEvents, err
+	return owner, outbox.PlatformEvents, err
 }
 
 type webhookRequest struct {
@@ -79,7 +79,7 @@ func (e *Edge) createWebhook(x *exchange) error {
 			return fault.Invalid("events", "%.100q is not one of %v%s", event, offered, suggest.Nearest(event, offered))
 		}
 	}
-	endpoint, err := e.CreateWebhook(owner, body.URL, slices.Compact(slices.Sorted(slices.Values(body.Events))))
+	endpoint, err := e.Webhooks.Create(owner, body.URL, slices.Compact(slices.Sorted(slices.Values(body.Events))))
 	if err != nil {
 		return err
 	}
@@ -96,12 +96,12 @@ func (e *Edge) listWebhooks(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return writeList(x, inMemory(e.Webhooks(owner)), func(endpoint **storage.Endpoint) webhookView { return viewWebhook(*endpoint) })
+	return writeList(x, inMemory(e.Webhooks.List(owner)), func(endpoint **storage.Endpoint) webhookView { return viewWebhook(*endpoint) })
 }
 
 func (x *exchange) webhook() (*storage.Endpoint, error) {
 	owner, _, err := x.webhookOwner()
-	for _, endpoint := range x.edge.Webhooks(owner) {
+	for _, endpoint := range x.edge.Webhooks.List(owner) {
 		if endpoint.ID == x.path("{id}") {
 			return endpoint, err
 		}
@@ -122,7 +122,7 @@ func (e *Edge) deleteWebhook(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return x.writeDeleted(e.DeleteWebhooks(endpoint))
+	return x.writeDeleted(e.Webhooks.Delete(endpoint))
 }
 
 type deliveryView struct {
@@ -167,7 +167,7 @@ func (e *Edge) replayDelivery(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	replay, err := e.Replay(endpoint, x.path("{delivery}"))
+	replay, err := e.Webhooks.Replay(endpoint, x.path("{delivery}"))
 	if err != nil {
 		return err
 	}

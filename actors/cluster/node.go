@@ -50,7 +50,7 @@ type Host interface {
 	NodeGone(node string)
 }
 
-// Node implements actors.Cluster.
+// Node implements forward.Cluster.
 type Node struct {
 	config   Config
 	name, id string

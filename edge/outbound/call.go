@@ -15,7 +15,7 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
-	"caprun/actors"
+	"caprun/actors/provider"
 	"caprun/edge/outbound/http1"
 	"caprun/internal/fault"
 	"caprun/internal/httpcall"
@@ -29,7 +29,7 @@ const (
 	healthCheckTimeout = 5 * time.Second
 )
 
-func (c *Client) send(call *actors.ProviderCall, to origin, method string, parts httpcall.Request, out *http1.Request) (http1.Response, error) {
+func (c *Client) send(call *provider.Call, to origin, method string, parts httpcall.Request, out *http1.Request) (http1.Response, error) {
 	e := c.endpoint(call.Target.Service)
 	request := bytebufferpool.Get()
 	defer bytebufferpool.Put(request)
@@ -59,15 +59,15 @@ func (e *endpoint) sets(header string) bool {
 }
 
 // call makes one request to a plain HTTP endpoint. Whatever it answers is the run's result.
-func (c *Client) call(call *actors.ProviderCall) actors.Outcome {
+func (c *Client) call(call *provider.Call) provider.Outcome {
 	target := call.Target
 	parts, failure := httpcall.Build(target, call.Input)
 	if failure != nil { // the capability has changed since the input was checked
-		return actors.Outcome{Failure: failure}
+		return provider.Outcome{Failure: failure}
 	}
 	out := requestFor(call)
 	answer, err := c.send(call, c.origin(originKey{app: target.Service.ID, url: target.URL}), target.Method, parts, &out)
-	outcome := actors.Outcome{Status: answer.Status, Cost: reportedCost(answer.Cost), Lease: answer.Lease}
+	outcome := provider.Outcome{Status: answer.Status, Cost: reportedCost(answer.Cost), Lease: answer.Lease}
 	if err != nil && answer.Status < http.StatusMultipleChoices {
 		outcome.Failure = transportFault(target.Ref, out.Timeout, err)
 		// A server may send its 200 before it does the work, so one that breaks off counts only if it named its cost.
@@ -126,7 +126,7 @@ func reportedCost(header string) *money.Micros {
 }
 
 // Quote asks what an input will cost.
-func (c *Client) Quote(call *actors.ProviderCall) (money.Micros, error) {
+func (c *Client) Quote(call *provider.Call) (money.Micros, error) {
 	quoteURL, who := call.Target.Price.QuoteURL, "the quote of "+call.Target.Ref
 	service, out := call.Target.Service, requestFor(call)
 	out.Repeatable, out.MaxBodyBytes = true, maxQuoteBytes

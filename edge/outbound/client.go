@@ -17,7 +17,7 @@ import (
 
 const userAgent = "caprun"
 
-// Client implements actors.Providers. It follows no redirect, uses no proxy, and leaves retries to its caller.
+// Client implements actors.Outside. It follows no redirect, uses no proxy, and leaves retries to its caller.
 type Client struct {
 	io     *socket.IO
 	tls    *tls.Config

@@ -10,7 +10,7 @@ import (
 
 	"github.com/valyala/bytebufferpool"
 
-	"caprun/actors"
+	"caprun/actors/provider"
 	"caprun/edge/outbound/http1"
 	"caprun/internal/buffer"
 	"caprun/internal/manifest"
@@ -46,7 +46,7 @@ func (c *Client) newEndpoint(service *manifest.Service) *endpoint {
 }
 
 // Execute makes one call to a provider.
-func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
+func (c *Client) Execute(call *provider.Call) provider.Outcome {
 	if call.Target.Mode == manifest.Call {
 		return c.call(call)
 	}
@@ -61,13 +61,13 @@ func (c *Client) Execute(call *actors.ProviderCall) actors.Outcome {
 	out.Bytes, out.Repeatable, out.Transient = request.B, call.Target.Mode != manifest.Action, call.Transient
 	answer, err := e.pool.Do(&out)
 	if err != nil && answer.Status < http.StatusMultipleChoices { // an error page counts by its status, readable or not
-		return actors.Outcome{Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent}
+		return provider.Outcome{Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent}
 	}
 	return readOutcome(call, &answer)
 }
 
 // requestFor sets what the app's limits say.
-func requestFor(call *actors.ProviderCall) http1.Request {
+func requestFor(call *provider.Call) http1.Request {
 	service := call.Target.Service
 	return http1.Request{
 		ID: call.RequestID, Owner: buffer.Owner{User: call.UserID, App: service.ID},
@@ -77,13 +77,13 @@ func requestFor(call *actors.ProviderCall) http1.Request {
 
 // appendRequest writes the bytes itself. Every value in them was made by caprun or checked as a header value on
 // its way in.
-func (e *endpoint) appendRequest(dst []byte, call *actors.ProviderCall, body []byte) []byte {
+func (e *endpoint) appendRequest(dst []byte, call *provider.Call, body []byte) []byte {
 	dst = appendAll(dst, "POST ", e.basePath, "/capabilities/", call.Target.Name, "/execute HTTP/1.1\r\nHost: ", e.host, "\r\n")
 	dst = strconv.AppendInt(append(e.appendHeaders(dst, call), "Content-Type: application/json\r\nContent-Length: "...), int64(len(body)), 10)
 	return append(append(dst, "\r\n\r\n"...), body...)
 }
 
-func (e *endpoint) appendHeaders(dst []byte, call *actors.ProviderCall) []byte {
+func (e *endpoint) appendHeaders(dst []byte, call *provider.Call) []byte {
 	if dst = append(dst, e.headers...); call.AccessToken != "" {
 		dst = appendAll(dst, "Authorization: Bearer ", call.AccessToken, "\r\n")
 	} else {
@@ -94,9 +94,9 @@ func (e *endpoint) appendHeaders(dst []byte, call *actors.ProviderCall) []byte {
 	return appendHeader(dst, "X-Aiffinity-Idempotency-Key", call.IdempotencyKey)
 }
 
-func appendBody(dst []byte, call *actors.ProviderCall) []byte {
+func appendBody(dst []byte, call *provider.Call) []byte {
 	target := call.Target
-	dst = appendAll(dst, `{"capability":"`, target.Name, `","mode":"`, string(target.Mode), `","`, actors.InputField(target.Mode), `":`)
+	dst = appendAll(dst, `{"capability":"`, target.Name, `","mode":"`, string(target.Mode), `","`, provider.InputField(target.Mode), `":`)
 	dst = append(append(dst, call.Input...), `,"context":{`...)
 	dst = appendID(dst, "userId", call.UserID)
 	dst = appendID(dst, "installId", call.InstallID)

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"caprun/actors"
+	"caprun/actors/install"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -23,12 +23,12 @@ import (
 const maxTokenReplyBytes = 1 << 20
 
 // RefreshToken trades a refresh token for new tokens.
-func (c *Client) RefreshToken(service *manifest.Service, refreshToken string) actors.TokenOutcome {
+func (c *Client) RefreshToken(service *manifest.Service, refreshToken string) install.TokenOutcome {
 	return c.requestTokens(service, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {refreshToken}})
 }
 
 // ExchangeCode trades an authorization code and its PKCE verifier for tokens.
-func (c *Client) ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) actors.TokenOutcome {
+func (c *Client) ExchangeCode(service *manifest.Service, code, verifier, redirectURL string) install.TokenOutcome {
 	return c.requestTokens(service, url.Values{
 		"grant_type": {"authorization_code"}, "code": {code}, "code_verifier": {verifier}, "redirect_uri": {redirectURL},
 	})
@@ -36,7 +36,7 @@ func (c *Client) ExchangeCode(service *manifest.Service, code, verifier, redirec
 
 // requestTokens sends the client's secret in the form, or as Basic authentication to a server that wants that. The
 // grant goes a second time only if the client was refused, since the server has not used it then.
-func (c *Client) requestTokens(service *manifest.Service, grant url.Values) actors.TokenOutcome {
+func (c *Client) requestTokens(service *manifest.Service, grant url.Values) install.TokenOutcome {
 	ctx, cancel := context.WithTimeout(c.ctx, service.Limits.Timeout)
 	defer cancel()
 	client := [2]string{service.OAuth.TokenURL, service.OAuth.ClientID}
@@ -57,7 +57,7 @@ func (c *Client) requestTokens(service *manifest.Service, grant url.Values) acto
 	return first // the second is likely to complain only that the client's id is missing
 }
 
-func (c *Client) postGrant(ctx context.Context, service *manifest.Service, grant url.Values, basic bool) actors.TokenOutcome {
+func (c *Client) postGrant(ctx context.Context, service *manifest.Service, grant url.Values, basic bool) install.TokenOutcome {
 	who := "the token server of " + service.ID
 	request, err := tokenRequest(ctx, service.OAuth, grant, basic)
 	var response *http.Response
@@ -65,12 +65,12 @@ func (c *Client) postGrant(ctx context.Context, service *manifest.Service, grant
 		response, err = c.web.Do(request)
 	}
 	if err != nil {
-		return actors.TokenOutcome{Verdict: oauth.Unreachable, Failure: transportFault(who, service.Limits.Timeout, err)}
+		return install.TokenOutcome{Verdict: oauth.Unreachable, Failure: transportFault(who, service.Limits.Timeout, err)}
 	}
 	defer response.Body.Close()
 	body, whole := readTokenReply(response)
 	reply := oauth.Read(response.StatusCode, body, whole, time.Now())
-	outcome := actors.TokenOutcome{Verdict: reply.Verdict, Tokens: reply.Tokens}
+	outcome := install.TokenOutcome{Verdict: reply.Verdict, Tokens: reply.Tokens}
 	if reply.Verdict != oauth.Granted {
 		secrets := secretsOf(service, grant.Get("refresh_token"), grant.Get("code"), grant.Get("code_verifier"), reply.RefreshToken)
 		outcome.Failure = tokenFault(who, response, reply.Verdict, secrets.redact(reply.Code))

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"caprun/actors"
+	"caprun/actors/provider"
 	"caprun/edge/outbound/http1"
 	"caprun/internal/manifest"
 )
@@ -48,7 +48,7 @@ func (c *Client) newOrigin(key originKey) origin {
 	if ascii, err := httpguts.PunycodeHostPort(target.Host); err == nil {
 		target.Host = ascii
 	}
-	config := http1.Config{MaxConnections: actors.MaxCallsPerApp, Budget: c.budget, OnSpareAnswer: func() {
+	config := http1.Config{MaxConnections: provider.MaxCallsPerApp, Budget: c.budget, OnSpareAnswer: func() {
 		c.log.Warn("a provider answered one request twice, so its connections are not reused for some minutes", "app", key.app)
 	}}
 	defaultPort := "80"

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"caprun/actors"
+	"caprun/actors/provider"
 	"caprun/edge/outbound/http1"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
@@ -26,9 +26,9 @@ type envelope struct {
 }
 
 // readOutcome judges a capability runtime's answer.
-func readOutcome(call *actors.ProviderCall, answer *http1.Response) actors.Outcome {
-	outcome := actors.Outcome{Status: answer.Status, Lease: answer.Lease}
-	fields, problem := split(answer.Body, actors.PayloadField(call.Target.Mode))
+func readOutcome(call *provider.Call, answer *http1.Response) provider.Outcome {
+	outcome := provider.Outcome{Status: answer.Status, Lease: answer.Lease}
+	fields, problem := split(answer.Body, provider.PayloadField(call.Target.Mode))
 	if answer.Status/100 != 2 || isText(fields.status, "error") {
 		outcome.Failure = providerFault(call, answer, fields.failure)
 		return outcome
@@ -96,7 +96,7 @@ func (e *envelope) check(mode manifest.Mode) (problem string) {
 }
 
 // providerFault takes what it can from an error envelope, and classes the rest by the HTTP status.
-func providerFault(call *actors.ProviderCall, answer *http1.Response, stated rawjson.Value) *fault.Error {
+func providerFault(call *provider.Call, answer *http1.Response, stated rawjson.Value) *fault.Error {
 	member := func(name string) rawjson.Value {
 		if stated.Kind() != '{' {
 			return nil

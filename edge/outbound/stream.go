@@ -10,7 +10,8 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"caprun/actors"
+	"caprun/actors/provider"
+	"caprun/actors/realtime"
 	"caprun/edge/outbound/http1"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
@@ -20,7 +21,7 @@ import (
 const maxErrorBytes = 64 << 10
 
 // OpenStream connects to a realtime capability.
-func (c *Client) OpenStream(ctx context.Context, call *actors.ProviderCall) (io.ReadCloser, error) {
+func (c *Client) OpenStream(ctx context.Context, call *provider.Call) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	stopFollowing := context.AfterFunc(c.ctx, cancel)
 	release := func() {
@@ -45,7 +46,7 @@ func (c closer) Close() error {
 	return c.ReadCloser.Close()
 }
 
-func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.ReadCloser, error) {
+func (c *Client) openStream(ctx context.Context, call *provider.Call) (io.ReadCloser, error) {
 	request, err := streamRequest(ctx, call)
 	if err != nil {
 		return nil, err
@@ -55,7 +56,7 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 		return nil, transportFault(call.Target.Ref, 0, err)
 	}
 	if response.StatusCode == http.StatusNoContent {
-		return nil, actors.ErrStreamFinished
+		return nil, realtime.ErrFinished
 	}
 	encoding, err := codec.Named([]byte(response.Header.Get("Content-Encoding")))
 	mediaType, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
@@ -71,7 +72,7 @@ func (c *Client) openStream(ctx context.Context, call *actors.ProviderCall) (io.
 	return nil, fault.New(fault.BadUpstreamResponse, "the answer of %s is not a text/event-stream that caprun can read", call.Target.Ref)
 }
 
-func streamRequest(ctx context.Context, call *actors.ProviderCall) (*http.Request, error) {
+func streamRequest(ctx context.Context, call *provider.Call) (*http.Request, error) {
 	service := call.Target.Service
 	request, err := appRequest(ctx, service, strings.TrimRight(service.RuntimeURL, "/")+"/capabilities/"+call.Target.Name+"/stream")
 	if err != nil {

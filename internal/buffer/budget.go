@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"caprun/internal/fault"
 )
 
 const (
@@ -17,6 +19,10 @@ const (
 	// These divide the budget.
 	userShare, appShare, reserveShare = 8, 2, 8
 )
+
+// ErrNoRoom refuses work whose bodies the budget cannot take.
+var ErrNoRoom = fault.New(fault.Overloaded,
+	"too many large requests and answers are in memory; read answers promptly, and try again").WithRetryAfter(time.Second)
 
 // Owner is whose shares a body counts against. Either name may be empty.
 type Owner struct{ User, App string }

@@ -92,3 +92,11 @@ func (m *Map[Value]) Values() iter.Seq[*Value] {
 		}
 	}
 }
+
+// Put sets a key of a plain map, and makes the map when it is first needed, since most of an actor's never are.
+func Put[Key comparable, Value any](m *map[Key]Value, key Key, value Value) {
+	if *m == nil {
+		*m = map[Key]Value{}
+	}
+	(*m)[key] = value
+}

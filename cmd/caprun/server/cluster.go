@@ -6,8 +6,8 @@ import (
 	"crypto/x509"
 	"fmt"
 
-	"caprun/actors"
 	"caprun/actors/cluster"
+	"caprun/actors/host"
 	"caprun/storage"
 )
 
@@ -27,7 +27,7 @@ func (s *Server) makeNode(store *storage.Store) error {
 	}
 	s.node = cluster.New(cluster.Config{
 		Etcd: o.ClusterEtcd, EtcdTLS: etcdTLS, Listen: o.ClusterListen, Advertise: o.ClusterAdvertise, Secret: secret,
-		Plaintext: o.ClusterPlaintext, Shards: actors.Shards, Log: s.log, OnLost: s.fail,
+		Plaintext: o.ClusterPlaintext, Shards: host.Shards, Log: s.log, OnLost: s.fail,
 	})
 	s.onStop(func(context.Context) error {
 		s.node.Close()

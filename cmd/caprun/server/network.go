@@ -79,7 +79,7 @@ func (s *Server) reportIO() {
 		log = log.With("reason", s.io.Unavailable)
 	}
 	log.Info("chose how to serve connections")
-	s.runtime.Metrics.IO.WithLabelValues(string(s.io.Mode)).Set(1)
+	s.shared.Metrics.IO.WithLabelValues(string(s.io.Mode)).Set(1)
 }
 
 // reachable turns "every interface" into an address that a client on this machine can use.

@@ -35,6 +35,7 @@ type Server struct {
 	io      *socket.IO
 	store   *storage.Store
 	runtime *actors.Runtime
+	shared  actors.Config
 	node    *cluster.Node
 	// undo holds what Stop must do, in the order in which it was started.
 	undo []func(context.Context) error
@@ -95,13 +96,13 @@ func (s *Server) start(clock clockwork.Clock) error {
 		}
 	}
 	for _, file := range manifests {
-		if err := file.Explain(s.runtime.Apply(&file.Manifest, false)); err != nil {
+		if err := file.Explain(s.runtime.Manifests.Apply(&file.Manifest, false)); err != nil {
 			return err
 		}
 		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
 	}
 	s.reportIO()
-	api := edge.New(s.runtime, edge.Config{
+	api := edge.New(s.runtime, s.shared, edge.Config{
 		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
 		IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard, IO: s.io,
 	})
@@ -139,10 +140,10 @@ func (s *Server) openStore() (*storage.Store, error) {
 	return store, err
 }
 
-func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, buffers *buffer.Budget, clock clockwork.Clock) (err error) {
+func (s *Server) startRuntime(store *storage.Store, providers actors.Outside, buffers *buffer.Budget, clock clockwork.Clock) (err error) {
 	o := &s.options
 	config := actors.Config{
-		Store: store, Providers: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
+		Store: store, Outside: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
 		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
 		Retention: storage.Retention{
 			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
@@ -151,6 +152,7 @@ func (s *Server) startRuntime(store *storage.Store, providers actors.Providers, 
 	if s.node != nil {
 		config.Cluster = s.node
 	}
+	s.shared = config
 	if s.runtime, err = actors.Start(config); err == nil {
 		s.onStop(func(ctx context.Context) error {
 			s.runtime.Stop(ctx)

@@ -1,0 +1,182 @@
+package forward
+
+import (
+	"net/url"
+	"time"
+
+	"caprun/actors/fanout"
+	"caprun/actors/request"
+	"caprun/internal/fault"
+	"caprun/internal/limit"
+	"caprun/internal/pack"
+	"caprun/storage"
+)
+
+// forwardedRequest is a request between nodes. On the way there it has the request, and on the way back the result.
+type forwardedRequest struct {
+	// req is nil on the way back.
+	req      *request.InFlight
+	ref      string
+	revision uint64
+	// subscription is the id of a remoteSubscription, and query is its stream's.
+	subscription, query string
+
+	progress progress
+	result   request.Result
+	seat     fanout.Seat
+}
+
+// progress is what the user's actor adds to a request. Its times are ages, since no two clocks agree.
+type progress struct {
+	platformID, locale, timezone string
+	arrived, admitted, resolved  time.Duration
+	handedOn                     bool
+}
+
+func progressOf(req *request.InFlight, now time.Time) progress {
+	age := func(t time.Time) time.Duration {
+		if t.IsZero() {
+			return 0
+		}
+		return max(1, now.Sub(t))
+	}
+	return progress{req.PlatformID, req.Locale, req.Timezone, age(req.Arrived), age(req.Admitted), age(req.Resolved), req.HandedOn}
+}
+
+func (p *forwardedRequest) resume(req *request.InFlight, now time.Time) {
+	ago := func(age time.Duration) time.Time {
+		if age == 0 {
+			return time.Time{}
+		}
+		return now.Add(-age)
+	}
+	made := &p.progress
+	req.PlatformID, req.Locale, req.Timezone, req.HandedOn = made.platformID, made.locale, made.timezone, made.handedOn
+	req.Arrived, req.Admitted, req.Resolved, req.Result = ago(made.arrived), ago(made.admitted), ago(made.resolved), p.result
+}
+
+func (w *Forwarder) sendRequest(node, id string, req *request.InFlight) error {
+	clock := w.Directory.Clock
+	there := forwardedRequest{req: req, progress: progressOf(req, clock.Now()), result: req.Result}
+	timeout := req.Wait + 2*peerTimeout
+	if req.Target != nil { // a decision has none
+		there.ref, there.revision, timeout = req.Target.Ref, req.Target.Service.Revision, timeout+req.Target.Service.Limits.Timeout
+	}
+	send := func(subscription string) (fanout.Seat, error) {
+		there.subscription = subscription
+		back, err := askNode[forwardedRequest](w, node, id, there, timeout)
+		if err == nil {
+			back.resume(req, clock.Now())
+		}
+		return back.seat, err
+	}
+	if req.Subscription != nil {
+		there.query = req.Subscription.Query.Encode()
+		return w.sendSubscriber(node, req.Subscription.Subscriber, send)
+	}
+	_, err := send("")
+	return err
+}
+
+func (w *Forwarder) serveRequest(node, id string, there *forwardedRequest) (back forwardedRequest, err error) {
+	req := there.req
+	if there.ref != "" {
+		req.Target = w.Manifests.Set().Target(there.ref)
+		if req.Target == nil || req.Target.Service.Revision != there.revision {
+			return back, fault.New(fault.Overloaded, "%s was changed while this request was on its way", there.ref).
+				WithRetryAfter(time.Second)
+		}
+	}
+	there.resume(req, w.Directory.Clock.Now())
+	if req.Subscription == nil {
+		_, err = w.Directory.AwaitForPeer(id, req)
+	} else if req.Subscription.Query, err = url.ParseQuery(there.query); err == nil {
+		back.seat, err = w.serveSubscriber(node, there.subscription, func(remote *fanout.Subscriber) error {
+			req.Subscription.Subscriber = remote
+			_, err := w.Directory.AwaitForPeer(id, req)
+			return err
+		})
+	}
+	if err == nil {
+		req.Lease.Release() // the node that has the client counts the answer
+		back.progress, back.result = progressOf(req, w.Directory.Clock.Now()), req.Result
+	}
+	return back, err
+}
+
+// Pack implements pack.Message.
+func (p *forwardedRequest) Pack(f *pack.Fields) {
+	pack.Optional(f, 1, &p.req, packRequest)
+	pack.Text(f, 2, &p.ref)
+	pack.Int(f, 3, &p.revision)
+	pack.Text(f, 4, &p.subscription)
+	pack.Text(f, 5, &p.query)
+	pack.Text(f, 6, &p.progress.platformID)
+	pack.Text(f, 7, &p.progress.locale)
+	pack.Text(f, 8, &p.progress.timezone)
+	pack.Int(f, 9, &p.progress.arrived)
+	pack.Int(f, 10, &p.progress.admitted)
+	pack.Int(f, 11, &p.progress.resolved)
+	pack.Bool(f, 12, &p.progress.handedOn)
+	pack.Struct(f, 13, &p.result, packResult)
+	pack.Text(f, 14, &p.seat.Link)
+	pack.Text(f, 15, &p.seat.Prefix)
+	pack.Int(f, 16, &p.seat.Cursor)
+	pack.Text(f, 17, &p.seat.Gap)
+}
+
+func packRequest(r *request.InFlight, f *pack.Fields) {
+	pack.Text(f, 1, &r.ID)
+	pack.Text(f, 2, &r.UserID)
+	pack.Text(f, 3, &r.AssistantID)
+	pack.Bytes(f, 4, &r.Input)
+	pack.Int(f, 5, &r.Wait)
+	pack.Text(f, 6, &r.Consumer)
+	pack.Text(f, 7, &r.ConfirmedBy)
+	pack.Optional(f, 8, &r.Run, func(terms *request.RunTerms, f *pack.Fields) {
+		pack.Text(f, 1, &terms.Shelf)
+		pack.Int(f, 2, &terms.MaxPay)
+	})
+	pack.Optional(f, 9, &r.Subscription, func(s *request.Subscription, f *pack.Fields) { pack.Text(f, 1, &s.LastEventID) })
+	pack.Optional(f, 10, &r.Push, func(push *request.Push, f *pack.Fields) {
+		pack.Text(f, 1, &push.Event)
+		pack.Text(f, 2, &push.Action)
+		pack.Time(f, 3, &push.Timestamp)
+		pack.Text(f, 4, &push.BodyHash)
+	})
+	pack.Optional(f, 11, &r.Refusal, storage.PackFault)
+	pack.Bytes(f, 12, &r.CanonicalInput)
+	pack.Text(f, 13, &r.Cursor)
+	pack.Text(f, 14, &r.KeyHash)
+	pack.Text(f, 15, &r.Fingerprint)
+	pack.Bool(f, 16, &r.AbsorbFailures)
+	pack.Optional(f, 17, &r.Denial, storage.PackFault)
+	pack.Text(f, 18, &r.Assistant.ID)
+	pack.Bytes(f, 19, &r.Assistant.Config)
+	pack.Text(f, 20, &r.Deciding)
+	pack.Bool(f, 21, &r.Approve)
+}
+
+func packResult(r *request.Result, f *pack.Fields) {
+	pack.Struct(f, 1, &r.Usage, func(usage *limit.Usage, f *pack.Fields) {
+		pack.Int(f, 1, &usage.Limit)
+		pack.Int(f, 2, &usage.Remaining)
+		pack.Time(f, 3, &usage.Reset)
+	})
+	pack.Optional(f, 2, &r.Failure, storage.PackFault)
+	pack.Bytes(f, 3, &r.Body)
+	pack.Optional(f, 4, &r.Execution, (*storage.Execution).Pack)
+	pack.Bool(f, 5, &r.Replayed)
+	pack.Optional(f, 6, &r.Receipt, func(receipt *storage.Receipt, f *pack.Fields) {
+		pack.Int(f, 1, &receipt.Seq)
+		pack.Time(f, 2, &receipt.ProcessedAt)
+	})
+	pack.Optional(f, 7, &r.Answer, func(answer *request.Answer, f *pack.Fields) {
+		pack.Text(f, 1, &answer.ETag)
+		if answer.Body == nil { // it is being read, and the body crosses only once
+			answer.Body = r.Body
+		}
+	})
+	pack.Text(f, 8, &r.Cache)
+	pack.Int(f, 9, &r.Age)
+}

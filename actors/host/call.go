@@ -1,0 +1,98 @@
+package host
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"caprun/internal/fault"
+)
+
+type (
+	// WakeUp has an actor load its records. The host answers it, with Done.
+	WakeUp struct{}
+	// Drain tells every actor that its node is stopping.
+	Drain struct{}
+	// Resign tells an actor that its shard has gone to another node. It finishes what is under way, and starts nothing.
+	Resign struct{}
+	// Done is the reply that says only that a call was carried out.
+	Done struct{}
+)
+
+// Abandoner is a message that holds something, which it must give back if the code that serves it panics.
+type Abandoner interface{ Abandon() }
+
+// Call carries a message to an actor, and the reply back. It stands in for a Proto.Actor future, which costs
+// ten allocations and a timer, and can race with its own timeout.
+type Call struct {
+	Message any
+	// replies is nil if nobody waits. It has room for one inlineIO and the reply, so an actor never blocks on it.
+	replies  chan any
+	answered atomic.Bool
+	retained bool
+}
+
+// inlineIO is work that an actor hands to a caller who would otherwise only wait for it.
+type inlineIO func()
+
+var replyChannels = sync.Pool{New: func() any { return make(chan any, 2) }}
+
+// Answer replies, the first time that it is called. A *fault.Error becomes the caller's error.
+func (c *Call) Answer(reply any) {
+	if c != nil && c.replies != nil && c.answered.CompareAndSwap(false, true) {
+		c.replies <- reply
+	}
+}
+
+// Unhandled is for a message that a behavior has no case for. That is a bug, unless it was sent to every actor.
+func (c *Call) Unhandled() {
+	if c.replies != nil {
+		panic(fmt.Sprintf("this actor cannot handle %T", c.Message))
+	}
+}
+
+// Retained reports whether a step may still point to the call after its answer, so that it must not be reused.
+func (c *Call) Retained() bool { return c.retained }
+
+// fail answers a call whose code has panicked.
+func (c *Call) fail(failure *fault.Error) {
+	if c == nil || c.answered.Load() {
+		return
+	}
+	if holder, ok := c.Message.(Abandoner); ok {
+		holder.Abandon()
+	}
+	c.Answer(failure)
+}
+
+// runOnCaller uses the caller's goroutine, whose stack has already grown to fit, or a new one if the caller has left.
+func (c *Call) runOnCaller(work inlineIO) {
+	if c == nil || c.replies == nil || c.answered.Load() {
+		go work()
+		return
+	}
+	c.replies <- work
+}
+
+func (c *Call) expectReply() { c.replies = replyChannels.Get().(chan any) }
+
+func (c *Call) wait(stopped <-chan struct{}) any {
+	for {
+		var message any
+		select {
+		case message = <-c.replies: // usually there already, and this form of select is much cheaper
+		default:
+			select {
+			case message = <-c.replies:
+			case <-stopped:
+				return ErrStopped
+			}
+		}
+		if work, isWork := message.(inlineIO); isWork {
+			work()
+			continue
+		}
+		replyChannels.Put(c.replies)
+		return message
+	}
+}

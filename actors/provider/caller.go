@@ -1,0 +1,147 @@
+package provider
+
+import (
+	"time"
+
+	"caprun/actors/host"
+	"caprun/internal/fault"
+	"caprun/internal/limit"
+	"caprun/internal/manifest"
+	"caprun/internal/money"
+	"caprun/internal/smallmap"
+)
+
+// Credentials put a user's ids and access token on a Call.
+type Credentials interface {
+	// SignNow reports false if the token cannot be had without waiting.
+	SignNow(*Call) bool
+	// Sign waits for it.
+	Sign(call *Call, then func(*fault.Error))
+	// Distrust notes that the provider has refused the call's token.
+	Distrust(*Call)
+}
+
+// Caller calls providers for one actor, and continues in that actor.
+type Caller struct {
+	Actor *host.Actor
+	Apps  *Apps
+	// Credentials is nil for a shared capability, which calls its provider for nobody in particular.
+	Credentials Credentials
+
+	background smallmap.Map[limit.Window] // by app/capability
+}
+
+// Attempt makes one try and continues with then. If idle is a caller with nothing else to wait for, the I/O may be
+// done on its goroutine, and Attempt reports whether it is.
+func (c *Caller) Attempt(a *Attempts, idle *host.Call, then func()) (onCaller bool) {
+	if c.Credentials == nil || c.Credentials.SignNow(&a.Call) {
+		c.execute(a, idle, then)
+		return idle != nil
+	}
+	started := c.Actor.Now()
+	c.Credentials.Sign(&a.Call, func(failure *fault.Error) {
+		if failure == nil {
+			c.execute(a, nil, then)
+			return
+		}
+		a.Note(Outcome{Failure: failure}, started, c.Actor.Now())
+		then()
+	})
+	return false
+}
+
+func (c *Caller) execute(a *Attempts, idle *host.Call, then func()) {
+	var result struct {
+		outcome        Outcome
+		rejection      *fault.Error
+		started, ended time.Time
+	}
+	c.Actor.AsyncOn(idle, func() error {
+		result.started = c.Actor.Now()
+		result.outcome = c.Apps.Client.Execute(&a.Call)
+		result.ended = c.Actor.Now()
+		if result.outcome.Failure == nil {
+			result.rejection = checkOutput(a.Target, result.outcome.Payload)
+		}
+		return nil
+	}, func(err error) {
+		if err != nil {
+			result.outcome = Outcome{Failure: c.Actor.Explain(err), Unanswered: true, Lease: result.outcome.Lease}
+			result.ended = c.Actor.Now()
+		}
+		a.Note(result.outcome, result.started, result.ended)
+		defer func() { a.TakeLease().Release() }() // unless then has passed it on
+		c.Report(a.Target, a.Failure, result.started, result.ended)
+		if result.rejection != nil {
+			a.Failure, a.rejected = result.rejection, true
+		}
+		c.NoteRefusal(&a.Call, a.Failure)
+		then()
+	})
+}
+
+// Quote asks what a call will cost. If its token is refused, it asks once more with a new one.
+func (c *Caller) Quote(call *Call, then func(money.Micros, *fault.Error)) {
+	c.quote(call, func(price money.Micros, failure *fault.Error) {
+		if failure != nil && failure.Code == fault.AuthExpired && call.Target.Service.OAuth != nil {
+			c.quote(call, then)
+		} else {
+			then(price, failure)
+		}
+	})
+}
+
+func (c *Caller) quote(call *Call, then func(money.Micros, *fault.Error)) {
+	c.Sign(call, func(failure *fault.Error) {
+		if failure != nil {
+			then(0, failure)
+			return
+		}
+		var price money.Micros
+		c.Actor.Async(func() (err error) {
+			price, err = c.Apps.Client.Quote(call)
+			return err
+		}, func(err error) {
+			if err != nil {
+				failure = c.Actor.Explain(err)
+			}
+			c.NoteRefusal(call, failure)
+			then(price, failure)
+		})
+	})
+}
+
+// Sign continues once the call has the credentials that it needs, or cannot get them.
+func (c *Caller) Sign(call *Call, then func(*fault.Error)) {
+	if c.Credentials == nil || c.Credentials.SignNow(call) {
+		then(nil)
+	} else {
+		c.Credentials.Sign(call, then)
+	}
+}
+
+// NoteRefusal has the call's token replaced before its next use, if the failure says that it has expired.
+func (c *Caller) NoteRefusal(call *Call, failure *fault.Error) {
+	if failure != nil && failure.Code == fault.AuthExpired && c.Credentials != nil {
+		c.Credentials.Distrust(call)
+	}
+}
+
+// Report counts an attempt in the metrics, and in the provider's health.
+func (c *Caller) Report(target *manifest.Target, failure *fault.Error, started, ended time.Time) {
+	c.Apps.Load(target.Service.ID).count(failure, ended.Sub(started))
+	c.Apps.Health.Report(target, c.Actor.ID(), failure, ended)
+}
+
+// AskPermit continues with zero if a retry or a poll may go now, or else with the time to wait.
+func (c *Caller) AskPermit(target *manifest.Target, then func(wait time.Duration)) {
+	c.Apps.Health.AskPermit(c.Actor, target, then)
+}
+
+// AdmitBackground counts a poll or a reconnection, or says how long it must wait. Those have a rate window of their
+// own, so they keep under the app's limit and use no caller's allowance.
+func (c *Caller) AdmitBackground(ref string, perMinute int) (wait time.Duration, admitted bool) {
+	now := c.Actor.Now()
+	usage, admitted := c.background.Ensure(ref).Take(now, perMinute)
+	return usage.Reset.Sub(now), admitted
+}

@@ -1,0 +1,90 @@
+// Package provider makes an actor's attempts at a provider. Reads, actions and runs all go through it, and so share
+// the rules for tokens, health and retries.
+package provider
+
+import (
+	"net/http"
+	"time"
+
+	"caprun/internal/buffer"
+	"caprun/internal/fault"
+	"caprun/internal/manifest"
+	"caprun/internal/money"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// MaxCallsPerApp is how many connections there may be to one app.
+const MaxCallsPerApp = 2048
+
+// Client reaches providers. Each call is bounded in time, and none retries.
+type Client interface {
+	Execute(*Call) Outcome
+	Quote(*Call) (money.Micros, error)
+}
+
+// Call is one request to a provider.
+type Call struct {
+	Target    *manifest.Target
+	RequestID string
+	Input     rawjson.Value
+	// UserID, InstallID and AccessToken are empty for a shared capability.
+	UserID, InstallID, AccessToken string
+	Locale, Timezone               string
+	Assistant                      storage.AssistantContext
+	// IdempotencyKey and ConfirmationID are for actions.
+	IdempotencyKey, ConfirmationID string
+	// Transient says that only the caller gets the answer, so its memory may be reused once that is sent.
+	Transient bool
+	// Query and LastEventID are for streams.
+	Query, LastEventID string
+}
+
+// Outcome is what came of a Call.
+type Outcome struct {
+	// Status is zero if no HTTP answer came.
+	Status  int
+	Failure *fault.Error
+	// Unanswered says that the provider may have got the request, and gave no answer that can be used.
+	Unanswered bool
+	// Cost is what the provider of a call has reported, if anything.
+	Cost *money.Micros
+	// Body is the whole answer, and Payload its data, result or items.
+	Body, Payload rawjson.Value
+	// Lease counts a large Body against the memory budget.
+	Lease *buffer.Lease
+	// TTL is nil unless the provider limited how long a state answer may be kept.
+	TTL *time.Duration
+}
+
+// TakeLease makes the caller the one who must release it.
+func (o *Outcome) TakeLease() *buffer.Lease {
+	lease := o.Lease
+	o.Lease = nil
+	return lease
+}
+
+// InputField is what a request of the mode calls its input.
+func InputField(mode manifest.Mode) string {
+	if mode == manifest.Action || mode == manifest.Call {
+		return "input"
+	}
+	return "params"
+}
+
+// PayloadField is the member of a provider's answer that holds the mode's payload.
+func PayloadField(mode manifest.Mode) string {
+	switch mode {
+	case manifest.History:
+		return "items"
+	case manifest.Action, manifest.Call:
+		return "result"
+	default:
+		return "data"
+	}
+}
+
+// TurnedDown reports whether the provider has refused the request, and is not just unwell or busy.
+func TurnedDown(failure *fault.Error) bool {
+	return failure.Code.Status() < http.StatusInternalServerError && failure.Code != fault.RateLimited
+}

@@ -1,0 +1,127 @@
+package realtime
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jonboulle/clockwork"
+
+	"caprun/actors/fanout"
+	"caprun/actors/provider"
+	"caprun/internal/fault"
+	"caprun/internal/rawjson"
+	"caprun/internal/sse"
+)
+
+var gapEvent = []byte("gap")
+
+// relay copies one provider connection into a hub, on a goroutine of its own: a message to the actor for each
+// event would only add a queue. The actor reads its fields once run has returned.
+type relay struct {
+	call   provider.Call
+	hub    *fanout.Hub
+	clock  clockwork.Clock
+	cancel context.CancelCauseFunc
+	// resumed says that an earlier connection came before this one.
+	resumed bool
+
+	// heard is when the last event came. It is nil while the relay waits for subscribers and not for the provider.
+	heard           atomic.Pointer[time.Time]
+	body            io.Reader
+	opened          bool
+	events, flushed int
+	// retry is the reconnection time that the provider has named on this connection, if any.
+	retry *time.Duration
+}
+
+// run calls opened exactly once, and returns why the connection ended.
+func (r *relay) run(ctx context.Context, client Client, opened func(error)) (err error) {
+	var once sync.Once
+	defer once.Do(func() { opened(io.EOF) })
+	body, err := client.OpenStream(ctx, &r.call)
+	if err == nil {
+		defer body.Close()
+		r.body, r.opened = body, true
+		once.Do(func() { opened(nil) })
+		err = r.copy()
+	}
+	if cause := context.Cause(ctx); cause != nil {
+		return cause
+	}
+	return err
+}
+
+func (r *relay) copy() error {
+	target := r.call.Target
+	if r.resumed && r.call.LastEventID == "" { // with no id to resume from, nobody knows what was missed
+		r.hub.Publish(gapEvent, fanout.GapData("provider_reconnected"))
+	}
+	reader := sse.NewReader(r, target.Service.Limits.MaxResponseBytes, r.call.LastEventID)
+	defer r.hub.Notify()
+	// A provider that sends an error and then hangs up has said why.
+	var said *fault.Error
+	for {
+		event, err := reader.Next()
+		r.call.LastEventID, r.retry = reader.LastID, reader.Retry
+		if err == nil {
+			said = errorIn(event, target.Ref)
+		}
+		switch {
+		case errors.Is(err, sse.ErrTooLarge):
+			r.hub.Publish(gapEvent, fanout.GapData("event_too_large"))
+		case err != nil:
+			return cmp.Or(said, fault.New(fault.UpstreamUnavailable, "the stream of %s ended", target.Ref))
+		case event.Data == nil: // a bare heartbeat
+		case said != nil && said.Code == fault.AuthExpired:
+			return said
+		case target.Output != nil && string(event.Name) == "data" && !r.fitsSchema(event.Data):
+			r.hub.Publish(gapEvent, fanout.GapData("event_against_schema"))
+		default:
+			r.hub.Publish(event.Name, event.Data)
+		}
+		r.events++
+	}
+}
+
+// Read writes out what has been published before it asks the provider for more. So events that arrive
+// together leave together, and a provider that is faster than every subscriber is made to wait.
+func (r *relay) Read(buffer []byte) (int, error) {
+	heard := r.heard.Swap(nil)
+	r.hub.Flush()
+	if r.events > r.flushed {
+		heard, r.flushed = new(r.clock.Now()), r.events
+	}
+	r.heard.Store(heard)
+	return r.body.Read(buffer)
+}
+
+func (r *relay) fitsSchema(data []byte) bool {
+	value, problem := rawjson.Parse(data, rawjson.Lenient)
+	return problem == nil && r.call.Target.Output.Check(value) == nil
+}
+
+// errorIn reads an error event that has the error envelope, or only its inner object. Subscribers get the
+// provider's own words in the event, so they are not repeated here.
+func errorIn(event sse.Event, ref string) *fault.Error {
+	var envelope struct {
+		Code       fault.Code   `json:"code"`
+		RetryAfter *float64     `json:"retryAfter"`
+		Error      *fault.Error `json:"error"`
+	}
+	if string(event.Name) != "error" {
+		return nil
+	}
+	_ = rawjson.Unmarshal(event.Data, &envelope) // anything else has no code
+	stated := cmp.Or(envelope.Error, &fault.Error{Code: envelope.Code, RetryAfter: envelope.RetryAfter})
+	if !stated.Code.OpenToProviders() {
+		return nil
+	}
+	failure := fault.New(stated.Code, "%s ended its stream with %s", ref, stated.Code)
+	failure.RetryAfter = stated.RetryAfter
+	return failure
+}

@@ -1,0 +1,162 @@
+package request
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"caprun/actors/host"
+	"caprun/actors/provider"
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/limit"
+	"caprun/storage"
+)
+
+// InFlight is a request, with what the pipeline has found out about it. One actor has it at a time, and the caller
+// reads its Result only after the reply.
+type InFlight struct {
+	Request
+	Result
+
+	// These come from checking the input: the first for state, the second for history, and the rest for actions and runs.
+	CanonicalInput       []byte
+	Cursor               string
+	KeyHash, Fingerprint string
+	AbsorbFailures       bool
+	// Denial is the policy's refusal of a request that may be a repeat. What was paid for once keeps its answer.
+	Denial *fault.Error
+	// Deciding is the id of the execution that this request approves or denies.
+	Deciding string
+	Approve  bool
+
+	Assistant storage.AssistantContext
+	// Admitted and Resolved are when those phases ended.
+	Admitted, Resolved time.Time
+	// HandedOn says that the user's actor has done its part, and that the shared capability's is next.
+	HandedOn bool
+	// Call is the one that the current actor got the request in.
+	Call *host.Call
+	// AfterReply, if it is set, runs in the actor once the request is answered.
+	AfterReply func()
+
+	// calls carry the request to the user's actor and to the capability's.
+	calls [2]host.Call
+	// place is the count of an app's waiting callers, if this one is among them.
+	place    *atomic.Int64
+	deadline *host.Timer
+	// buffer holds the input and its snapshot's key, if they are of ordinary size.
+	buffer [256]byte
+}
+
+var pool = sync.Pool{New: func() any { return new(InFlight) }}
+
+// Start copies the request.
+func Start(request *Request) *InFlight {
+	req := pool.Get().(*InFlight)
+	req.Request = *request
+	req.Input = append(req.buffer[:0], request.Input...)
+	req.calls[0].Message, req.calls[1].Message = req, req
+	return req
+}
+
+// Send takes the request to its user's actor, and on to the capability's if that is shared. It must not be used afterwards.
+func (req *InFlight) Send(directory *host.Directory) Result {
+	unknown := limit.Usage{Limit: req.Target.PerMinute, Reset: req.Arrived}
+	_, err := directory.Await(req.UserID, &req.calls[0])
+	if err == nil && req.HandedOn {
+		_, err = directory.Await(req.Target.Ref, &req.calls[1])
+	}
+	if err != nil {
+		// An actor may still have the request, so its usage cannot be read.
+		return Result{Usage: unknown, Failure: fault.From(err)}
+	}
+	defer req.recycle()
+	return req.Result
+}
+
+// recycle reuses a request that nothing else can refer to, so that a cache hit leaves no garbage.
+func (req *InFlight) recycle() {
+	if req.Cache == Hit && !req.calls[0].Retained() && !req.calls[1].Retained() {
+		*req = InFlight{}
+		pool.Put(req)
+	}
+}
+
+// InputField is what the caller has called the input.
+func (req *InFlight) InputField() string {
+	if req.Run != nil {
+		return "input"
+	}
+	return provider.InputField(req.Target.Mode)
+}
+
+// CheckSchema holds the input to the capability's schema.
+func (req *InFlight) CheckSchema() *fault.Error {
+	if problem := req.Target.Input.Check(req.Input); problem != nil {
+		problem = problem.Under(req.InputField())
+		return fault.Invalid(problem.Path, "%s", problem.Reason)
+	}
+	return nil
+}
+
+// Trace returns the request's execution record, and begins it if need be.
+func (req *InFlight) Trace() *storage.Execution {
+	if req.Execution != nil {
+		return req.Execution
+	}
+	req.Execution = &storage.Execution{
+		ID:        ids.New(storage.ExecutionPrefix, req.Arrived),
+		RequestID: req.ID, PlatformID: req.PlatformID, UserID: req.UserID,
+		App: req.Target.Service.ID, Capability: req.Target.Name, Mode: req.Target.Mode,
+		State: storage.Pending, CreatedAt: req.Arrived,
+	}
+	if !req.Admitted.IsZero() {
+		req.Execution.Reach(storage.Resolve, req.Admitted)
+	}
+	if !req.Resolved.IsZero() {
+		req.Execution.Reach(storage.Execute, req.Resolved)
+	}
+	return req.Execution
+}
+
+// Deadline is when the caller stops waiting.
+func (req *InFlight) Deadline() time.Time { return req.Arrived.Add(req.Wait) }
+
+// Reply hands the request back to its caller. The actor must not touch it afterwards.
+func (req *InFlight) Reply() {
+	req.deadline.Stop()
+	req.leavePlace()
+	if after := req.AfterReply; after != nil {
+		req.AfterReply = nil
+		defer after()
+	}
+	if req.Failure != host.ErrMoved || req.Subscription != nil {
+		req.Call.Answer(host.Done{})
+		return
+	}
+	req.Result, req.deadline = Result{Usage: req.Usage}, nil // it starts over, on the actor's new node
+	req.Call.Answer(host.ErrMoved)
+}
+
+// TakePlace counts the caller among those who wait for an app, until the reply. It reports whether they are within most.
+func (req *InFlight) TakePlace(load *provider.Load, most int64) bool {
+	if req.place != nil { // it took one when it was admitted
+		return true
+	}
+	req.place = &load.Waiting
+	return req.place.Add(1) <= most
+}
+
+func (req *InFlight) leavePlace() {
+	if req.place != nil {
+		req.place.Add(-1)
+		req.place = nil
+	}
+}
+
+// Abandon implements host.Abandoner.
+func (req *InFlight) Abandon() {
+	req.leavePlace()
+	req.Lease.Release()
+}
