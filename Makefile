@@ -55,10 +55,10 @@ bench-peers: build ## Compare with nginx, HAProxy and PostgreSQL; needs Linux, t
 	go run ./bench/lab/peers $(ARGS)
 
 bench-scale: build ## Measure start-up, memory and polls with many users; ARGS=--users=N
-	go run ./bench/scale $(ARGS)
+	go run ./bench/lab/scale $(ARGS)
 
 bench-cluster: build ## Measure a forwarded request; needs Linux, PostgreSQL and etcd
-	go run ./bench/nodes $(ARGS)
+	go run ./bench/lab/nodes $(ARGS)
 
 clean:
 	rm -rf bin dist

@@ -18,14 +18,14 @@ type Options struct {
 	Users       int           `default:"1000" help:"End users to spread the load over."`
 	Connections int           `default:"64" help:"Connections, each with one request at a time."`
 	Duration    time.Duration `default:"5s" help:"Length of each scenario."`
-	Rate        float64       `placeholder:"N" help:"Operations a second, with latency counted from when each was due. Without it, each connection sends as soon as it has its answer."`
+	Rate        float64       `placeholder:"N" help:"Operations a second, timed from when each was due (as fast as answers come)."`
 	Subscribers int           `default:"1000" help:"For fanout: open streams."`
 	Window      int           `default:"16" help:"For fanout: events that may be on their way at once."`
 	Timeout     time.Duration `default:"30s" help:"Time after which a request counts as an error."`
-	Tier        string        `default:"caprun-bench" help:"Tier of the benchmark's app. The default is never reached; choose free, pro or enterprise to see limits work."`
-	ProviderURL string        `placeholder:"URL" help:"Where the server can reach \"caprun bench provider\". Without it, one is started on loopback."`
+	Tier        string        `default:"caprun-bench" help:"The app's tier. Choose free, pro or enterprise to see limits work."`
+	ProviderURL string        `placeholder:"URL" help:"Where the server can reach \"caprun bench provider\" (one is started)."`
 	JSON        bool          `help:"Print the report as JSON."`
-	Report      string        `placeholder:"FILE.md" help:"Also write the report as Markdown, with an SVG chart beside it. In an existing file, only an earlier report is replaced."`
+	Report      string        `placeholder:"FILE.md" help:"Also write Markdown and a chart, in place of any earlier report."`
 	Quiet       bool          `help:"Print no progress."`
 
 	// Server is the one to test, with its admin token. Without a URL, Binary is started.
@@ -35,6 +35,8 @@ type Options struct {
 	Launcher []string `kong:"-"`
 	// MoreCapabilities is YAML that continues the list at the end of manifest.yaml.
 	MoreCapabilities string `kong:"-"`
+	// OnMeasuring, if set, is called after the warm-up. What it returns is called when the measured load has ended.
+	OnMeasuring func() (ended func()) `kong:"-"`
 }
 
 func (o *Options) check() error {
@@ -55,7 +57,7 @@ func (o *Options) check() error {
 // refusal under load is only a result.
 func Run(ctx context.Context, options Options, out, progress io.Writer) (err error) {
 	chosen, err := choose(options.Scenarios)
-	if err = errors.Join(err, options.check()); err != nil {
+	if err := errors.Join(err, options.check()); err != nil {
 		return err
 	}
 	if options.Quiet {
@@ -73,7 +75,8 @@ func Run(ctx context.Context, options Options, out, progress io.Writer) (err err
 		if err != nil {
 			return fmt.Errorf("%s: %w", s.name, err)
 		}
-		if report.Results = append(report.Results, result); ctx.Err() != nil {
+		report.Results = append(report.Results, result)
+		if ctx.Err() != nil {
 			break
 		}
 	}
@@ -94,12 +97,15 @@ type session struct {
 	fixture  *Fixture
 	scenario string
 	progress io.Writer
-	// onEdge, if set, is called with 0 as the measured load begins, and with 1 as it ends.
-	onEdge func(edge int)
 }
 
-func (s *session) markEdge(edge int) {
-	if s.onEdge != nil {
-		s.onEdge(edge)
+// Measure runs one scenario on the fixture, with the options' connections, duration, rate and timeout.
+// An answer that was wrong, or books that do not balance, are an error.
+func (f *Fixture) Measure(ctx context.Context, scenario string, options Options) (Result, error) {
+	chosen, err := choose([]string{scenario})
+	if err != nil {
+		return Result{}, err
 	}
+	result, err := chosen[0].run(ctx, &session{options: options, fixture: f, scenario: scenario, progress: io.Discard})
+	return result, errors.Join(err, result.verdict())
 }

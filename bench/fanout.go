@@ -44,10 +44,10 @@ type Broadcast struct {
 // round is one measurement on a Broadcast.
 type round struct {
 	counts *tally
-	// lacking counts, for each event in flight, the subscribers that do not have it yet.
-	lacking sync.Map
-	// room has a token for each event that may be published before an earlier one has reached everybody.
-	room chan struct{}
+	// remaining counts, for each event in flight, the subscribers that do not have it yet.
+	remaining sync.Map
+	// delivered gets a token whenever an event has reached every subscriber.
+	delivered chan struct{}
 }
 
 // Broadcast is the app's shared realtime capability.
@@ -136,13 +136,13 @@ func (b *Broadcast) read(events *sse.Reader) {
 		if !numbered || current == nil {
 			continue
 		}
-		if err = nil; n != expected {
+		if n != expected {
 			err = errWrongAnswer
 		}
 		current.counts.add(err, time.Since(due))
-		if lacking, inFlight := current.lacking.Load(n); inFlight && lacking.(*atomic.Int64).Add(-1) == 0 {
-			current.lacking.Delete(n)
-			current.room <- struct{}{}
+		if remaining, inFlight := current.remaining.Load(n); inFlight && remaining.(*atomic.Int64).Add(-1) == 0 {
+			current.remaining.Delete(n)
+			current.delivered <- struct{}{}
 		}
 		expected = n + 1
 	}
@@ -177,12 +177,12 @@ func (b *Broadcast) publish(ctx context.Context, counts *tally, plan *schedule, 
 	}
 	defer conn.Close()
 	go func() { _, _ = io.Copy(io.Discard, conn) }() // a refused event shows as one that never arrives
-	current := &round{counts: counts, room: make(chan struct{}, window)}
+	current := &round{counts: counts, delivered: make(chan struct{}, window)}
 	b.round.Store(current)
 	defer b.round.Store(nil)
-	awaitRoom := func() error {
+	awaitDelivery := func() error {
 		select {
-		case <-current.room:
+		case <-current.delivered:
 			return nil
 		case <-time.After(timeout):
 			return fmt.Errorf("an event did not reach every subscriber within %v", timeout)
@@ -191,22 +191,23 @@ func (b *Broadcast) publish(ctx context.Context, counts *tally, plan *schedule, 
 	inFlight := 0
 	for _, due, more := plan.next(ctx); more; _, due, more = plan.next(ctx) {
 		b.published++
-		lacking := new(atomic.Int64)
-		lacking.Store(b.subscribers)
-		current.lacking.Store(b.published, lacking)
+		remaining := new(atomic.Int64)
+		remaining.Store(b.subscribers)
+		current.remaining.Store(b.published, remaining)
 		if _, err := fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nContent-Length: %d\r\n\r\n%s",
 			request.URL.RequestURI(), request.URL.Host, eventBytes, formatEvent(b.published, due)); err != nil {
 			return err
 		}
-		if inFlight++; inFlight == window {
-			if err := awaitRoom(); err != nil {
+		inFlight++
+		if inFlight == window {
+			if err := awaitDelivery(); err != nil {
 				return err
 			}
 			inFlight--
 		}
 	}
 	for ; inFlight > 0 && err == nil; inFlight-- {
-		err = awaitRoom()
+		err = awaitDelivery()
 	}
 	return err
 }

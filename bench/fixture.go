@@ -84,7 +84,7 @@ func (f *Fixture) startProcesses(binary string, launcher []string) (err error) {
 	}
 	f.Admin.Key = apikey.New(apikey.AdminPrefix)
 	f.serve = slices.Concat(launcher, []string{binary, "serve", "--listen=127.0.0.1:0", "--data", filepath.Join(dir, "data")})
-	if err := f.startServer(); err != nil {
+	if err := f.StartServer(); err != nil {
 		return err
 	}
 	verify := func() error {
@@ -97,7 +97,8 @@ func (f *Fixture) startProcesses(binary string, launcher []string) (err error) {
 	return nil
 }
 
-func (f *Fixture) startServer() error {
+// StartServer starts the fixture's own server, and can do so again after it has stopped.
+func (f *Fixture) StartServer() error {
 	server, err := process.Start([]string{"CAPRUN_ADMIN_TOKEN=" + f.Admin.Key}, f.serve...)
 	if err == nil {
 		f.Server, f.Admin.URL = server, server.URL
@@ -105,21 +106,8 @@ func (f *Fixture) startServer() error {
 	return err
 }
 
-// restart says how long the server took to listen again.
-func (f *Fixture) restart() (time.Duration, error) {
-	if err := f.Server.Stop(); err != nil {
-		return 0, err
-	}
-	return f.timeStart()
-}
-
-func (f *Fixture) timeStart() (time.Duration, error) {
-	stopped := time.Now()
-	err := f.startServer()
-	return time.Since(stopped), err
-}
-
-func (f *Fixture) declare(ctx context.Context, tier string, refresh time.Duration) error {
+// Declare applies the app's manifest, with that tier and that refresh interval for its snapshots.
+func (f *Fixture) Declare(ctx context.Context, tier string, refresh time.Duration) error {
 	variables := map[string]string{"APP": f.App, "TIER": tier, "PROVIDER_URL": f.ProviderURL, "SECRET": f.secret}
 	text := strings.ReplaceAll(f.manifest, "$REFRESH", fmt.Sprint(refresh.Seconds()))
 	file, err := manifest.Parse([]byte(text), func(name string) (string, bool) { return variables[name], true })
@@ -130,7 +118,7 @@ func (f *Fixture) declare(ctx context.Context, tier string, refresh time.Duratio
 }
 
 func (f *Fixture) fill(ctx context.Context, options Options) (err error) {
-	if err := f.declare(ctx, options.Tier, 15*time.Minute); err != nil {
+	if err := f.Declare(ctx, options.Tier, 15*time.Minute); err != nil {
 		return err
 	}
 	f.deleteLater("/v1/admin/apps/" + f.App)

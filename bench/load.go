@@ -21,14 +21,17 @@ func (s *session) load(ctx context.Context, do operation) (Result, error) {
 	workers, hangUp := s.connect()
 	defer hangUp()
 	// Each user's install and first snapshot are not what a scenario measures.
-	warmedUp, err := s.repeat(ctx, workers, int64(len(s.fixture.Users)), do)
+	warmedUp, err := s.warmUp(ctx, workers, do)
 	if err != nil {
-		return Result{}, fmt.Errorf("the warm-up failed with %w; can the server reach the provider at %s? See --provider-url", err, s.fixture.ProviderURL)
+		return Result{}, fmt.Errorf("the warm-up failed with %w; can the server reach the provider at %s? See --provider-url",
+			err, s.fixture.ProviderURL)
 	}
 
 	counts, users := newTally(), int64(len(s.fixture.Users))
-	s.markEdge(0)
-	defer s.markEdge(1)
+	if s.options.OnMeasuring != nil {
+		ended := s.options.OnMeasuring()
+		defer ended()
+	}
 	plan := s.newSchedule()
 	stopProgress := s.showProgress(counts, plan.start)
 	var running sync.WaitGroup
@@ -44,7 +47,7 @@ func (s *session) load(ctx context.Context, do operation) (Result, error) {
 	stopProgress()
 
 	result := counts.result(s.scenario, plan.elapsed(ctx))
-	result.warmedUp = warmedUp
+	result.WarmedUp = warmedUp
 	if ctx.Err() == nil {
 		result.Unsent = plan.unsent()
 	}
@@ -63,14 +66,15 @@ func (s *session) connect() (workers []*worker, hangUp func()) {
 	}
 }
 
-// repeat does an operation so many times, as each user in turn.
-func (s *session) repeat(ctx context.Context, workers []*worker, times int64, do operation) (succeeded int64, err error) {
+// warmUp does the operation once as each user.
+func (s *session) warmUp(ctx context.Context, workers []*worker, do operation) (succeeded int64, err error) {
+	users := int64(len(s.fixture.Users))
 	var next, done atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	for _, w := range workers {
 		group.Go(func() error {
-			for n := next.Add(1) - 1; n < times && ctx.Err() == nil; n = next.Add(1) - 1 {
-				if err := do(w, int(n)%len(s.fixture.Users), n); err == nil {
+			for n := next.Add(1) - 1; n < users && ctx.Err() == nil; n = next.Add(1) - 1 {
+				if err := do(w, int(n), n); err == nil {
 					done.Add(1)
 				} else if !errors.Is(err, errRateLimited) {
 					return err

@@ -75,7 +75,8 @@ func (r Result) remarks() (lines []string) {
 		lines = append(lines, fmt.Sprintf("%s: %d times %s", r.Scenario, r.ErrorKinds[kind], kind))
 	}
 	if r.Subscribers > 0 {
-		lines = append(lines, fmt.Sprintf("%s: the server's memory grew by %d bytes for each of %d subscribers", r.Scenario, r.BytesPerSubscriber, r.Subscribers))
+		lines = append(lines, fmt.Sprintf("%s: the server's memory grew by %d bytes for each of %d subscribers",
+			r.Scenario, r.BytesPerSubscriber, r.Subscribers))
 	}
 	if r.Unsent > 0 {
 		lines = append(lines, fmt.Sprintf("%s: fell behind the rate, and %d operations were never sent", r.Scenario, r.Unsent))
@@ -85,14 +86,19 @@ func (r Result) remarks() (lines []string) {
 
 func (r *Report) verdict() (err error) {
 	for _, result := range r.Results {
-		switch {
-		case result.Wrong > 0:
-			err = errors.Join(err, fmt.Errorf("%s: %d answers were wrong", result.Scenario, result.Wrong))
-		case result.Problem != "":
-			err = errors.Join(err, fmt.Errorf("%s: %s", result.Scenario, result.Problem))
-		case result.Succeeded == 0 && result.Errors > 0:
-			err = errors.Join(err, fmt.Errorf("%s: nothing succeeded", result.Scenario))
-		}
+		err = errors.Join(err, result.verdict())
 	}
 	return err
+}
+
+func (r Result) verdict() error {
+	switch {
+	case r.Wrong > 0:
+		return fmt.Errorf("%s: %d answers were wrong", r.Scenario, r.Wrong)
+	case r.Problem != "":
+		return fmt.Errorf("%s: %s", r.Scenario, r.Problem)
+	case r.Succeeded == 0 && r.Errors > 0:
+		return fmt.Errorf("%s: nothing succeeded", r.Scenario)
+	}
+	return nil
 }

@@ -22,7 +22,8 @@ func (r *Report) writePage(options Options) error {
 	for _, result := range r.Results {
 		latency := result.LatencyMs
 		chart.Rows = append(chart.Rows, writeup.Row{Label: result.Scenario, Values: []float64{result.PerSecond}})
-		table.Add("`"+result.Scenario+"`", writeup.Count(result.PerSecond), writeup.Figure(latency.P50), writeup.Figure(latency.P99), writeup.Figure(latency.P999),
+		table.Add("`"+result.Scenario+"`", writeup.Count(result.PerSecond),
+			writeup.Figure(latency.P50), writeup.Figure(latency.P99), writeup.Figure(latency.P999),
 			writeup.Count(result.Succeeded), writeup.Count(result.RateLimited), writeup.Count(result.Errors), writeup.Count(result.Wrong))
 		table.Notes = append(table.Notes, result.remarks()...)
 		if result.Problem != "" {
@@ -30,7 +31,8 @@ func (r *Report) writePage(options Options) error {
 		}
 	}
 	settings := fmt.Sprintf("`caprun bench`: %s.\n%s.", r.settings(), machine)
-	return writeup.Section{Name: sectionName, Settings: settings, Chart: chart, Tables: []writeup.Table{table}}.Write(options.Report)
+	section := writeup.Section{Name: sectionName, Settings: settings, Chart: chart, Tables: []writeup.Table{table}}
+	return section.Write(options.Report)
 }
 
 // fastestOfRequests leaves out deliveries to subscribers, which are many times as fast as any request.

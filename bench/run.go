@@ -36,7 +36,7 @@ func (f *Fixture) Fund(ctx context.Context) error {
 		}))
 }
 
-// Books are the four accounts that must move together.
+// Books are the wallet, the earnings, the budgets' use and the provider's count of calls, which must move together.
 type Books struct {
 	Wallet, Earned, Used money.Micros
 	Calls                int64
@@ -77,7 +77,8 @@ func (b Books) Check(before Books, told, unsure int64) error {
 	billed := int64(paid / RunPrice)
 	switch {
 	case paid != b.Earned-before.Earned || paid != b.Used-before.Used || paid%RunPrice != 0:
-		return fmt.Errorf("the wallet paid $%s, budgets $%s, and the provider earned $%s", paid, b.Used-before.Used, b.Earned-before.Earned)
+		return fmt.Errorf("the wallet paid $%s, budgets $%s, and the provider earned $%s",
+			paid, b.Used-before.Used, b.Earned-before.Earned)
 	case billed < told || billed > calls || calls > told+unsure:
 		return fmt.Errorf("callers were told of %d runs, the ledger has %d, and the provider saw %d", told, billed, calls)
 	}
@@ -112,7 +113,7 @@ func loadRuns(ctx context.Context, s *session) (Result, error) {
 		return result, err
 	}
 	after, err := f.Books(context.WithoutCancel(ctx))
-	if problem := after.Check(before, result.Succeeded+result.warmedUp, result.Errors); problem != nil {
+	if problem := after.Check(before, result.Succeeded+result.WarmedUp, result.Errors); problem != nil {
 		result.Problem = problem.Error()
 	}
 	return result, err

@@ -113,7 +113,8 @@ func loadActions(ctx context.Context, s *session) (Result, error) {
 		if rawjson.Unmarshal(w.response.Body(), &answer) != nil || answer.Confirmation.ID == "" {
 			return errWrongAnswer
 		}
-		if err := w.post("/v1/confirmations/"+answer.Confirmation.ID+"/approve", s.fixture.Platform.APIKey.RawKey, "", fasthttp.StatusOK); err != nil {
+		approve := "/v1/confirmations/" + answer.Confirmation.ID + "/approve"
+		if err := w.post(approve, s.fixture.Platform.APIKey.RawKey, "", fasthttp.StatusOK); err != nil {
 			return err
 		}
 		return w.expectEcho(tenant.ID, input)
@@ -122,7 +123,7 @@ func loadActions(ctx context.Context, s *session) (Result, error) {
 		return result, err
 	}
 	after, err := providerStats(context.WithoutCancel(ctx), s.fixture)
-	ran, told := after.Actions-before.Actions, result.Succeeded+result.warmedUp
+	ran, told := after.Actions-before.Actions, result.Succeeded+result.WarmedUp
 	// An operation that ended in an error may or may not have run.
 	if ran < told || ran > told+result.Errors {
 		result.Problem = fmt.Sprintf("callers were told of %d actions, but the provider ran %d", told, ran)

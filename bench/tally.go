@@ -31,8 +31,8 @@ type Result struct {
 	BytesPerSubscriber int64 `json:"bytes_per_subscriber,omitzero"`
 	// Problem is what a check after the run has found.
 	Problem string `json:"problem,omitzero"`
-
-	warmedUp int64
+	// WarmedUp counts the successes before the measurement.
+	WarmedUp int64 `json:"-"`
 }
 
 // Latency is in milliseconds.

@@ -31,7 +31,8 @@ func loadWebhooks(ctx context.Context, s *session) (Result, error) {
 	var acknowledged atomic.Int64
 	timestamp := time.Now().UTC().Format(time.RFC3339)
 	result, err := s.load(ctx, func(w *worker, user int, n int64) error {
-		body := fmt.Sprintf(`{"event":"changed","action":"updated","timestamp":%q,"userId":%q,"data":{"id":"%s-%d"}}`, timestamp, f.Users[user].ID, w.run, n)
+		const event = `{"event":"changed","action":"updated","timestamp":%q,"userId":%q,"data":{"id":"%s-%d"}}`
+		body := fmt.Sprintf(event, timestamp, f.Users[user].ID, w.run, n)
 		mac := hmac.New(sha256.New, []byte(f.secret))
 		mac.Write([]byte(body))
 		w.request.Header.Set("X-Signature-256", "sha256="+hex.EncodeToString(mac.Sum(nil)))

@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"caprun/bench/postgres"
+	"caprun/bench/lab/postgres"
 )
 
 // replicated is a primary and a standby of the test's own.

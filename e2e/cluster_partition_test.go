@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"caprun/bench/etcd"
+	"caprun/bench/lab/etcd"
 	"caprun/bench/process"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"caprun/bench/etcd"
-	"caprun/bench/postgres"
+	"caprun/bench/lab/etcd"
+	"caprun/bench/lab/postgres"
 )
 
 var runOn = flag.String("on", "pebble", "what every test's server runs on: pebble, postgres, or a cluster of two")

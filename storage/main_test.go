@@ -12,7 +12,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/require"
 
-	temporary "caprun/bench/postgres"
+	temporary "caprun/bench/lab/postgres"
 	"caprun/storage/postgres"
 )
 

@@ -19,7 +19,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	temporary "caprun/bench/postgres"
+	temporary "caprun/bench/lab/postgres"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/ledger"

@@ -91,7 +91,8 @@ func (c Chart) axis() (step float64, steps int) {
 	}
 	unit := math.Pow(10, math.Floor(math.Log10(longest/5)))
 	for _, multiple := range []float64{1, 2, 5, 10} {
-		if step = multiple * unit; 5*step >= longest {
+		step = multiple * unit
+		if 5*step >= longest {
 			break
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"caprun/bench"
+	"caprun/bench/lab/openloop"
 )
 
 const clientTimeout = 30 * time.Second
@@ -36,7 +36,7 @@ func dial(server contestant) (*client, error) {
 }
 
 // send leaves the answer's body unread.
-func (c *client) send(r bench.Request) (*http.Response, error) {
+func (c *client) send(r openloop.Request) (*http.Response, error) {
 	deadlineErr := c.SetDeadline(time.Now().Add(clientTimeout))
 	_, err := c.Write(r.Encode(c.RemoteAddr().String()))
 	if err := errors.Join(deadlineErr, err); err != nil {
@@ -45,7 +45,7 @@ func (c *client) send(r bench.Request) (*http.Response, error) {
 	return http.ReadResponse(c.reader, nil)
 }
 
-func (c *client) check(r bench.Request) error {
+func (c *client) check(r openloop.Request) error {
 	response, err := c.send(r)
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (c *client) check(r bench.Request) error {
 }
 
 // checkAnswers sends each request once, which also fills the caches. For most workloads wrk looks only at the status.
-func checkAnswers(ctx context.Context, server contestant, requests []bench.Request) error {
+func checkAnswers(ctx context.Context, server contestant, requests []openloop.Request) error {
 	c, err := dial(server)
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ type peak struct {
 	haproxy, fasthttp bool
 }
 
-func (p peak) compare(l *lab, ctx context.Context) error { //nolint:revive // the order is that of a method of lab
+func (p peak) compare(ctx context.Context, l *lab) error {
 	row, connections := p.load.name+l.rowSuffix, l.Connections
 	if p.many {
 		row, connections = fmt.Sprintf("%s, %d connections", row, manyConnections), manyConnections
@@ -63,7 +63,7 @@ type feature struct {
 	goal          goal
 }
 
-func (f feature) compare(l *lab, ctx context.Context) error { //nolint:revive // the order is that of a method of lab
+func (f feature) compare(ctx context.Context, l *lab) error {
 	plain := l.caprun
 	plain.name = f.goal.peer
 	entries := append(l.underWrk(f.with, l.Connections, l.builds...), l.underWrk(f.without, l.Connections, plain)...)
@@ -71,8 +71,8 @@ func (f feature) compare(l *lab, ctx context.Context) error { //nolint:revive //
 }
 
 // compareHotSpots sends every request through one actor: a user's, and then a shared capability's.
-func (l *lab) compareHotSpots(ctx context.Context) error {
-	if err := (peak{load: oneUserReads}).compare(l, ctx); err != nil {
+func compareHotSpots(ctx context.Context, l *lab) error {
+	if err := (peak{load: oneUserReads}).compare(ctx, l); err != nil {
 		return err
 	}
 	return l.compare(ctx, sharedReads.name, goal{}, l.underWrk(sharedReads, l.Connections, l.builds...)...)

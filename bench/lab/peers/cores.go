@@ -7,7 +7,7 @@ import (
 )
 
 // compareCores lets a second caprun use the load's core too, which is all that a machine of two cores can give it.
-func (l *lab) compareCores(ctx context.Context) error {
+func compareCores(ctx context.Context, l *lab) error {
 	both := l.ServerCore + "," + l.LoadCore
 	wide, err := l.startCaprun(ctx, variant{name: "two cores", binary: l.Binary, cores: both, providerURL: l.caprun.fixture.ProviderURL})
 	if err != nil {

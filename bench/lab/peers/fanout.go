@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"caprun/bench"
-	"caprun/bench/process"
+	"caprun/bench/lab/usage"
 	"caprun/bench/writeup"
 )
 
@@ -18,7 +18,7 @@ type audience struct {
 	bytesEach int64
 }
 
-func (l *lab) compareFanout(ctx context.Context) error {
+func compareFanout(ctx context.Context, l *lab) error {
 	nginx, err := l.startNginx(ctx, l.Nchan)
 	if err != nil {
 		return err
@@ -62,7 +62,7 @@ func fanoutPath(window int) string { return fmt.Sprintf("fan-out, %d on the way"
 func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows []int, samples [][]sample) (err error) {
 	for _, a := range group {
 		defer a.Close()
-		a.Memory = a.residentBytes
+		a.Memory = func() (int64, error) { return usage.Resident(a.pid) }
 		if a.bytesEach, err = a.Subscribe(ctx, l.Subscribers); err != nil {
 			return fmt.Errorf("%s: %w", a.name, err)
 		}
@@ -84,11 +84,11 @@ func (l *lab) measureAudiences(ctx context.Context, group []*audience, windows [
 }
 
 func (l *lab) broadcast(ctx context.Context, a *audience, window int) (sample, error) {
-	before, beforeErr := process.CPUTime(a.pid)
-	loadCore := readTicks(l.LoadCore)
+	before, beforeErr := usage.CPUTime(a.pid)
+	loadCore := usage.ReadCore(l.LoadCore)
 	result, err := a.Measure(ctx, l.Duration, window)
-	loadBusy := loadCore.busySince()
-	after, afterErr := process.CPUTime(a.pid)
+	loadBusy := loadCore.BusySince()
+	after, afterErr := usage.CPUTime(a.pid)
 	if result.Wrong+result.Errors > 0 {
 		err = errors.Join(err, fmt.Errorf("%d events came out of order, and %d streams ended", result.Wrong, result.Errors))
 	}

@@ -51,7 +51,7 @@ func addressOf(url string) string {
 	return address
 }
 
-// open starts the builds. They share one provider, so that only the server differs.
+// open starts the builds. They share one provider where they can, so that only the server differs.
 func (l *lab) open(ctx context.Context, p path) (err error) {
 	if l.dir, err = os.MkdirTemp("", "caprun-peers-"); err != nil {
 		return err
@@ -122,6 +122,14 @@ func (l *lab) startCaprun(ctx context.Context, v variant) (contestant, error) {
 	}
 	l.undo = append(l.undo, f.Close)
 	return contestant{v.name, f.Server.URL, f.Server.PID(), f}, nil
+}
+
+// buildSuffix tells the rows of --against from caprun's, in a table that has no column for it.
+func (l *lab) buildSuffix(build contestant) string {
+	if build.pid == l.caprun.pid {
+		return ""
+	}
+	return ", " + build.name
 }
 
 func (l *lab) writeFile(name string, content []byte) error {

@@ -3,19 +3,18 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"strings"
 	"time"
 
-	"caprun/bench"
+	"caprun/bench/lab/openloop"
+	"caprun/bench/lab/usage"
 	"caprun/bench/writeup"
 )
 
-// leadIn opens an open loop's connections before anything is measured.
+// leadIn lets the server open its connections to the provider before anything is measured.
 const leadIn = 500 * time.Millisecond
 
 // compareLatency offers each server half of its own peak.
-func (l *lab) compareLatency(ctx context.Context) error {
+func compareLatency(ctx context.Context, l *lab) error {
 	servers, err := l.buildsAndNginx(ctx)
 	if err != nil {
 		return err
@@ -23,7 +22,8 @@ func (l *lab) compareLatency(ctx context.Context) error {
 	const caption = "At half of each server's own peak, in an open loop. " +
 		"Latency counts from when a request was due, so it includes how late the generator sent it."
 	table := l.results.table(caption,
-		"Path", "Server", "Half of its peak", "Answered, a second", "p50 in ms", "p99 in ms", "Sent late, p99 in ms", "Load's core, %")
+		"Path", "Server", "Half of its peak", "Answered, a second", "p50 in ms", "p99 in ms", "Sent late, p99 in ms",
+		"CPU µs each", "Load's core, %")
 	return l.audited(ctx, l.builds, func() error {
 		for _, w := range mainWorkloads {
 			half := func(server string) float64 { return l.results.peaks[measured{w.name, server}] / 2 }
@@ -42,7 +42,8 @@ func (l *lab) compareLatency(ctx context.Context) error {
 			}
 			for _, s := range samples {
 				table.Add(w.name, s.server, writeup.Count(half(s.server)), writeup.Count(s.perSecond),
-					writeup.Figure(s.p50Ms), writeup.Figure(s.p99Ms), writeup.Figure(s.lateMs), writeup.Count(100*s.loadBusy))
+					writeup.Figure(s.p50Ms), writeup.Figure(s.p99Ms), writeup.Figure(s.lateMs),
+					writeup.Figure(s.cpuMicros), writeup.Count(100*s.loadBusy))
 			}
 		}
 		return nil
@@ -54,30 +55,19 @@ func (l *lab) atRate(w workload, server contestant, rate float64) entry {
 		name:   server.name,
 		warmUp: func(ctx context.Context) error { return checkAnswers(ctx, server, w.requests(server.fixture)) },
 		measure: func(ctx context.Context) (sample, error) {
-			loadCore := readTicks(l.LoadCore)
-			phases, err := l.offer(ctx, server, w, l.Connections, bench.Phase{Rate: rate, Duration: leadIn}, bench.Phase{Rate: rate, Duration: l.Duration})
+			loop := openloop.Loop{Requests: w.requests(server.fixture), Connections: l.Connections}
+			before, beforeErr := usage.CPUTime(server.pid)
+			phases, err := l.offer(ctx, server, w, loop,
+				openloop.Phase{Rate: rate, Duration: leadIn}, openloop.Phase{Rate: rate, Duration: l.Duration})
 			if err != nil {
 				return sample{}, err
 			}
-			got, loadBusy := phases[1], loadCore.busySince()
-			_, err = awaitQuiet(server.pid)
-			return sample{perSecond: got.PerSecond, p50Ms: got.LatencyMs.P50, p99Ms: got.LatencyMs.P99, lateMs: got.LateP99Ms, loadBusy: loadBusy}, errors.Join(err, allSucceeded(got))
+			got := phases[1]
+			after, err := awaitQuiet(server.pid)
+			return sample{
+				perSecond: got.PerSecond, p50Ms: got.P50Ms, p99Ms: got.P99Ms, lateMs: got.LateP99Ms, loadBusy: got.loadBusy,
+				cpuMicros: float64((after - before).Microseconds()) / float64(phases[0].Sent+got.Sent),
+			}, errors.Join(beforeErr, err, allSucceeded(got.Counts))
 		},
 	}
-}
-
-func (l *lab) offer(ctx context.Context, server contestant, w workload, connections int, phases ...bench.Phase) ([]bench.PhaseResult, error) {
-	loop := bench.OpenLoop{Address: strings.TrimPrefix(server.url, "http://"), Requests: w.requests(server.fixture), MaxConnections: connections, Memory: server.residentBytes}
-	results, err := loop.Run(ctx, phases...)
-	for _, result := range results {
-		l.countRuns(server, w, result.Succeeded)
-	}
-	return results, err
-}
-
-func allSucceeded(r bench.PhaseResult) error {
-	if r.Succeeded == 0 || r.Shed+r.Wrong+r.Errors > 0 {
-		return fmt.Errorf("%d requests succeeded, %d got 503, %d were answered wrongly and %d failed %v", r.Succeeded, r.Shed, r.Wrong, r.Errors, r.ErrorKinds)
-	}
-	return nil
 }

@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"time"
 
+	"caprun/bench/lab/usage"
 	"caprun/bench/writeup"
 )
 
 // compareOneConnection shows what a request costs when there is no other to share a system call or a sync with.
-func (l *lab) compareOneConnection(ctx context.Context) error {
+func compareOneConnection(ctx context.Context, l *lab) error {
 	servers, err := l.buildsAndNginx(ctx)
 	if err != nil {
 		return err
@@ -34,7 +35,7 @@ func (l *lab) compareOneConnection(ctx context.Context) error {
 }
 
 // compareIdle watches servers whose connections, to clients and to the provider, have been used and are now silent.
-func (l *lab) compareIdle(ctx context.Context) error {
+func compareIdle(ctx context.Context, l *lab) error {
 	servers, err := l.buildsAndNginx(ctx)
 	if err != nil {
 		return err
@@ -76,8 +77,8 @@ func (l *lab) openIdleConnections(server contestant) error {
 }
 
 func watchIdle(server contestant, duration time.Duration) (sample, error) {
-	before, beforeErr := exactCPUTime(server.pid)
+	before, beforeErr := usage.ExactCPUTime(server.pid)
 	time.Sleep(duration)
-	after, err := exactCPUTime(server.pid)
+	after, err := usage.ExactCPUTime(server.pid)
 	return sample{busy: (after - before).Seconds() / duration.Seconds()}, errors.Join(beforeErr, err)
 }

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"syscall"
 
-	"caprun/bench/postgres"
+	"caprun/bench/lab/postgres"
 )
 
 func pinned(cores string, command ...string) []string {

@@ -27,6 +27,7 @@ type options struct {
 	Connections int           `default:"64" help:"Connections of wrk and pgbench."`
 	Subscribers int           `default:"5000" help:"Open streams, for fanout."`
 	Window      int           `default:"16" help:"Events on their way at once, for fanout. It is also run with one."`
+	FloodUsers  int           `default:"100" help:"Users who send the flood, for overload."`
 	Nchan       string        `default:"/usr/lib/nginx/modules/ngx_nchan_module.so" help:"nginx's Nchan module."`
 	Rounds      int           `default:"5" help:"Interleaved runs of each server; the median is reported."`
 	Duration    time.Duration `default:"4s" help:"Length of each run, and of each phase of overload, in whole seconds."`
@@ -52,8 +53,8 @@ func main() {
 
 func (o options) check() error {
 	switch {
-	case min(o.Users, o.Connections, o.Subscribers, o.Window, o.Rounds) < 1:
-		return errors.New("--users, --connections, --subscribers, --window and --rounds must be at least 1")
+	case min(o.Users, o.Connections, o.Subscribers, o.Window, o.FloodUsers, o.Rounds) < 1:
+		return errors.New("--users, --connections, --subscribers, --window, --flood-users and --rounds must be at least 1")
 	case o.Duration < time.Second || o.Duration%time.Second != 0:
 		return errors.New("--duration must be a whole number of seconds")
 	case o.Report != "":
@@ -90,7 +91,7 @@ func run(ctx context.Context, o options) (err error) {
 		}
 		failure := l.open(ctx, p)
 		if failure == nil {
-			failure = p.measure(l, ctx)
+			failure = p.measure(ctx, l)
 		}
 		if failure = errors.Join(failure, l.close()); failure != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", p.name, failure))

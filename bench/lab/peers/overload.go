@@ -8,16 +8,20 @@ import (
 	"slices"
 	"time"
 
-	"caprun/bench"
+	"caprun/bench/lab/openloop"
 	"caprun/bench/writeup"
 )
 
 const (
-	// appPlaces is what one app may have in flight on the server with a slow provider: a quarter of --max-in-flight.
-	appPlaces         = 256
+	// appInFlight is what one app may have in flight on the server with a slow provider: a quarter of --max-in-flight.
+	appInFlight       = 256
 	slowProviderDelay = 100 * time.Millisecond
 	// floodConnections is twice what an app may have in flight by default, so the generator can pass that limit.
 	floodConnections = 8192
+	// quietRate is the requests a second of the one user who takes no part in the flood.
+	quietRate = 5
+	// floodPhase is the index of the flood in overloadPhases.
+	floodPhase = 1
 )
 
 // overloadPhases are loads as multiples of capacity. The backlog of the flood is worked off in the phase after it.
@@ -26,75 +30,107 @@ var overloadPhases = []struct {
 	load float64
 }{{"half", 0.5}, {"three times", 3}, {"back to half", 0.5}, {"still half", 0.5}}
 
-// flood overloads caprun with each workload in turn.
+// flood overloads each build with each workload in turn.
 type flood struct {
 	// limit names what sets the capacity.
 	limit string
 	loads []workload
 }
 
-func (f flood) measure(l *lab, ctx context.Context) (err error) { //nolint:revive // the order is that of a method of lab
-	if !canHold(floodConnections + 4*appPlaces) {
+func (f flood) measure(ctx context.Context, l *lab) (err error) {
+	if !canHold(floodConnections + 4*appInFlight) {
 		return errors.New("the limit on open files is too low; see ulimit -n")
 	}
-	table := l.results.table("Overload", "Path, and its limit", "Load", "Due, a second", "Sent", "Successes", "503s in all", "Other errors", "p99 in ms", "Connections", "Peak MiB")
+	if l.Users < 2 {
+		return errors.New("--users must be at least 2, since one user stays out of the flood")
+	}
 	for _, w := range f.loads {
-		name := w.name + ", " + f.limit
-		err = errors.Join(err, l.auditedIfPaid(ctx, w, l.builds[:1], func() error { return l.overload(ctx, name, l.caprun, w, table) }))
+		for _, server := range l.builds {
+			row := w.name + ", " + f.limit + l.buildSuffix(server)
+			failure := l.auditedIfPaid(ctx, w, []contestant{server}, func() error { return l.overload(ctx, row, server, w) })
+			if failure != nil {
+				err = errors.Join(err, fmt.Errorf("%s: %w", row, failure))
+			}
+		}
 	}
 	return err
 }
 
-func (l *lab) overload(ctx context.Context, name string, server contestant, w workload, table *writeup.Table) error {
-	// Only the middle phase is free of starting and stopping.
-	closed, err := l.offer(ctx, server, w, appPlaces, bench.Phase{Duration: time.Second}, bench.Phase{Duration: l.Duration}, bench.Phase{Duration: slowProviderDelay})
+func (l *lab) overload(ctx context.Context, row string, server contestant, w workload) error {
+	requests := w.requests(server.fixture)
+	last := len(requests) - 1
+	loop := openloop.Loop{Requests: requests[:min(l.FloodUsers, last)], Connections: appInFlight}
+	closed, err := l.offer(ctx, server, w, loop, openloop.Phase{Duration: time.Second}, openloop.Phase{Duration: l.Duration})
 	if err != nil {
 		return err
 	}
 	capacity := closed[1]
-	if capacity.Succeeded == 0 {
-		return allSucceeded(capacity)
+	if capacity.PerSecond == 0 {
+		return errors.Join(errors.New("it has no capacity"), allSucceeded(capacity.Counts))
 	}
-	addPhase(table, name, "capacity", "", capacity)
-	var phases []bench.Phase
+	var phases []openloop.Phase
 	for _, phase := range overloadPhases {
-		phases = append(phases, bench.Phase{Rate: phase.load * capacity.PerSecond, Duration: l.Duration})
+		phases = append(phases, openloop.Phase{Rate: phase.load * capacity.PerSecond, Duration: l.Duration})
 	}
-	results, err := l.offer(ctx, server, w, floodConnections, phases...)
+	loop.Connections, loop.QuietRequests, loop.QuietRate = floodConnections, requests[last:], quietRate
+	results, err := l.offer(ctx, server, w, loop, phases...)
 	if err != nil {
 		return err
 	}
+	l.addFlood(row, capacity.PerSecond, results[floodPhase])
+	l.addPhase(row, "capacity", capacity)
 	for i, result := range results {
-		addPhase(table, name, overloadPhases[i].name, writeup.Count(phases[i].Rate), result)
-		if result.Offered < 0.95*phases[i].Rate {
-			table.Notef("%s, %s: the generator could send only %s of capacity.", name, overloadPhases[i].name, times(result.Offered/capacity.PerSecond))
-		}
+		l.addPhase(row, overloadPhases[i].name, result)
 	}
 	return judgeOverload(results, phases[len(phases)-1].Rate)
 }
 
-func addPhase(table *writeup.Table, path, load, due string, r bench.PhaseResult) {
-	table.Add(path, load, due, writeup.Count(r.Offered), writeup.Count(r.PerSecond), writeup.Count(r.Shed), writeup.Count(r.Errors+r.Wrong),
-		writeup.Figure(r.LatencyMs.P99), writeup.Count(r.Connections), writeup.Count(r.PeakResident>>20))
-	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
-		table.Notef("%s, %s: %d times %s.", path, load, r.ErrorKinds[kind], kind)
+func (l *lab) addFlood(row string, capacity float64, r phaseResult) {
+	caption := fmt.Sprintf("A flood of three times capacity for %v, from %d users, while a quiet user sends %d requests a second. ",
+		l.Duration, min(l.FloodUsers, l.Users-1), quietRate) +
+		"The goals: with 2.5x or more sent, 70% of capacity succeeds, at a p99 under 300 ms, and the quiet user is served."
+	table := l.results.table(caption, "Path, and its limit", "Capacity, a second", "Sent", "Succeeded, % of capacity",
+		"Their p99 in ms", "Quiet user's successes", "Their p99 in ms")
+	sent := r.SentPerSecond / capacity
+	table.Add(row, writeup.Count(capacity), times(sent), writeup.Count(100*r.PerSecond/capacity), writeup.Figure(r.P99Ms),
+		fmt.Sprintf("%d of %d", r.Quiet.Succeeded, r.Quiet.Sent), writeup.Figure(r.Quiet.P99Ms))
+	if r.MostWaiting == floodConnections {
+		table.Notef("%s: all %s connections were waiting for answers, which held the generator back.", row, writeup.Count(floodConnections))
+	}
+	if r.loadBusy >= loadLimit {
+		table.Notef("%s: the load's core was full, and sent %s ms late at p99.", row, writeup.Figure(r.LateP99Ms))
 	}
 }
 
-// judgeOverload holds the last phase against the first, which had the same rate.
-func judgeOverload(phases []bench.PhaseResult, rate float64) error {
+func (l *lab) addPhase(row, load string, r phaseResult) {
+	caption := fmt.Sprintf("Each phase of those runs. The slow provider takes %v, and caprun then allows %d requests in flight.",
+		slowProviderDelay, appInFlight)
+	table := l.results.table(caption, "Path, and its limit", "Load", "Sent, a second", "Successes", "503s in all", "Other errors",
+		"p99 in ms", "Sent late, p99", "Busy connections", "Core busy, %", "Load's core, %", "Peak MiB")
+	table.Add(row, load, writeup.Count(r.SentPerSecond), writeup.Count(r.PerSecond), writeup.Count(r.Shed),
+		writeup.Count(r.Errors+r.Wrong), writeup.Figure(r.P99Ms), writeup.Figure(r.LateP99Ms), writeup.Count(r.MostWaiting),
+		writeup.Count(100*r.busy), writeup.Count(100*r.loadBusy), writeup.Count(r.peakResident>>20))
+	for _, kind := range slices.Sorted(maps.Keys(r.ErrorKinds)) {
+		table.Notef("%s, %s: %d times %s.", row, load, r.ErrorKinds[kind], kind)
+	}
+}
+
+// judgeOverload compares the last phase with the first, which had the same rate.
+func judgeOverload(phases []phaseResult, rate float64) error {
 	for _, phase := range phases {
-		if phase.WithoutRetryAfter+phase.Wrong > 0 {
-			return fmt.Errorf("%d of %d 503s had no Retry-After, and %d answers were wrong", phase.WithoutRetryAfter, phase.Shed, phase.Wrong)
+		for _, c := range []openloop.Counts{phase.Counts, phase.Quiet} {
+			if c.WithoutRetryAfter+c.Wrong > 0 {
+				return fmt.Errorf("%d of %d 503s had no Retry-After, and %d answers were wrong", c.WithoutRetryAfter, c.Shed, c.Wrong)
+			}
 		}
 	}
 	before, after := phases[0], phases[len(phases)-1]
-	if err := allSucceeded(after); err != nil {
+	if err := allSucceeded(after.Counts); err != nil {
 		return fmt.Errorf("it did not recover: %w", err)
 	}
-	if after.PerSecond < 0.9*rate || after.LatencyMs.P50 > 2*before.LatencyMs.P99 {
+	if after.PerSecond < 0.9*rate || after.P50Ms > 2*before.P99Ms {
 		return fmt.Errorf("it did not recover: %.0f of %.0f a second succeeded, with a median of %.1f ms where p99 had been %.1f ms",
-			after.PerSecond, rate, after.LatencyMs.P50, before.LatencyMs.P99)
+			after.PerSecond, rate, after.P50Ms, before.P99Ms)
 	}
 	return nil
 }

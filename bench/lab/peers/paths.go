@@ -15,7 +15,7 @@ const manyConnections = 512
 // path is one measurement, on servers of its own.
 type path struct {
 	name    string
-	measure func(*lab, context.Context) error
+	measure func(context.Context, *lab) error
 	// tls is for clients and the provider alike, and poll is caprun's --io poll.
 	tls, poll bool
 	// streams gives each build a provider of its own, since a provider sends an event to all who listen.
@@ -27,7 +27,7 @@ type path struct {
 // paths are measured in this order.
 var paths = []path{
 	{name: "state", measure: peak{load: stateReads, fasthttp: true, goal: goal{peer: "nginx", ratio: 1.5}}.compare},
-	{name: "hot", measure: (*lab).compareHotSpots},
+	{name: "hot", measure: compareHotSpots},
 	{name: "history", measure: peak{load: historyReads, haproxy: true, goal: goal{peer: "nginx", ratio: 1}}.compare},
 	{name: "run", measure: peak{load: paidRuns, haproxy: true, goal: goal{peer: "nginx", ratio: 0.3}}.compare},
 	{name: "page", measure: peak{load: largePages, haproxy: true, goal: goal{peer: "nginx", ratio: 0.65}}.compare},
@@ -42,18 +42,20 @@ var paths = []path{
 	{name: "poll-state", poll: true, measure: peak{load: stateReads}.compare},
 	{name: "poll-history", poll: true, measure: peak{load: historyReads}.compare},
 	{name: "poll-run", poll: true, measure: peak{load: paidRuns}.compare},
-	{name: "postgres", measure: (*lab).comparePostgres},
-	{name: "fanout", streams: true, measure: (*lab).compareFanout},
-	{name: "single", measure: (*lab).compareOneConnection},
-	{name: "idle", measure: (*lab).compareIdle},
-	{name: "latency", measure: (*lab).compareLatency},
-	{name: "cores", measure: (*lab).compareCores},
+	{name: "postgres", measure: comparePostgres},
+	{name: "fanout", streams: true, measure: compareFanout},
+	{name: "single", measure: compareOneConnection},
+	{name: "idle", measure: compareIdle},
+	{name: "latency", measure: compareLatency},
+	{name: "cores", measure: compareCores},
 	{
 		name: "overload-slow", measure: flood{"slow provider", []workload{historyReads, paidRuns}}.measure,
-		providerDelay: slowProviderDelay, env: []string{fmt.Sprint("CAPRUN_MAX_IN_FLIGHT=", 4*appPlaces)},
+		providerDelay: slowProviderDelay, env: []string{fmt.Sprint("CAPRUN_MAX_IN_FLIGHT=", 4*appInFlight)},
 	},
 	{name: "overload-run", measure: flood{"CPU", []workload{paidRuns}}.measure},
 	{name: "overload-schema", measure: flood{"CPU", []workload{checkedPages}}.measure},
+	{name: "memory-page", measure: slowReading{hugePages}.measure},
+	{name: "memory-run", measure: slowReading{hugeRuns}.measure},
 }
 
 // matches takes a path's whole name, or the part before its hyphen.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"caprun/bench"
-	"caprun/bench/postgres"
+	"caprun/bench/lab/postgres"
 )
 
 //go:embed pgbench.sql

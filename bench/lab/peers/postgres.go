@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"caprun/bench"
-	"caprun/bench/postgres"
+	"caprun/bench/lab/postgres"
 )
 
 const database = "postgres"
@@ -16,7 +16,7 @@ const database = "postgres"
 var booksSchema string
 
 // comparePostgres holds a whole paid run against PostgreSQL doing only its hold and its settlement.
-func (l *lab) comparePostgres(ctx context.Context) error {
+func comparePostgres(ctx context.Context, l *lab) error {
 	cluster, err := postgres.Start(postgres.Options{Launcher: pinned(l.ServerCore), Settings: []string{
 		"fsync=on", "synchronous_commit=on", "shared_buffers=256MB", fmt.Sprint("max_connections=", l.Connections+10),
 	}})

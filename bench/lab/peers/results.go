@@ -5,10 +5,15 @@ import (
 	"strings"
 	"time"
 
+	"caprun/bench/lab/usage"
 	"caprun/bench/writeup"
 )
 
-const sectionName = "peers"
+const (
+	sectionName = "peers"
+	// loadLimit is the busy share of the load's core from which it, and not the server, may have set the rate.
+	loadLimit = 0.95
+)
 
 // goal is a ratio to one peer to aim for: of rates, or of the CPU time for the same work.
 type goal struct {
@@ -28,7 +33,7 @@ type results struct {
 	// peaks are rates a second.
 	peaks    map[measured]float64
 	syncTime time.Duration
-	began    ticks
+	began    usage.Core
 	// ioMode is what caprun chose for --io auto.
 	ioMode string
 	failed []string
@@ -48,7 +53,7 @@ func newResults(o options) *results {
 			Title: "caprun's work as a multiple of its peer's", Series: []string{"in the same time", "for the same CPU time"},
 			Limit: 2, Format: times,
 		},
-		began: readTicks(allCores),
+		began: usage.ReadCore(usage.AllCores),
 		peaks: map[measured]float64{},
 	}
 }
@@ -115,7 +120,7 @@ func (r *results) addComparison(row string, aim goal, samples []sample) {
 func (r *results) section(o options) writeup.Section {
 	settings := fmt.Sprintf("`make bench-peers` on %s, with a disk that syncs in %.2f ms.\n", writeup.Machine(), r.syncTime.Seconds()*1000)
 	settings += fmt.Sprintf("Users: %s. Runs for each median: %d, of %v each. CPU time stolen by a host: %.0f%%.",
-		writeup.Count(o.Users), o.Rounds, o.Duration, r.began.percentStolenSince())
+		writeup.Count(o.Users), o.Rounds, o.Duration, r.began.PercentStolenSince())
 	if r.ioMode != "" {
 		settings += " `--io auto` chose `" + r.ioMode + "`."
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 
+	"caprun/bench/lab/usage"
 	"caprun/bench/writeup"
 )
 
@@ -40,13 +41,13 @@ func (l *lab) interleave(ctx context.Context, path string, entries ...entry) ([]
 	samples := make([][]sample, len(entries))
 	for round := range l.Rounds {
 		for i, e := range entries {
-			began := readTicks(allCores)
+			began := usage.ReadCore(usage.AllCores)
 			s, err := e.measure(ctx)
 			if err = cmp.Or(ctx.Err(), err); err != nil {
 				return nil, fmt.Errorf("%s: %w", e.name, err)
 			}
 			fmt.Fprintf(os.Stderr, "%-36s round %d  %-12s %8.0f a second, p99 %.2f ms, %.0f%% stolen\n",
-				path, round+1, e.name, s.perSecond, s.p99Ms, began.percentStolenSince())
+				path, round+1, e.name, s.perSecond, s.p99Ms, began.PercentStolenSince())
 			samples[i] = append(samples[i], s)
 		}
 	}

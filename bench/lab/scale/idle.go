@@ -1,26 +1,29 @@
-package bench
+package main
 
 import (
 	"context"
 	"fmt"
 	"io"
 	"time"
+
+	"caprun/bench"
 )
 
 // retireTimeout is well past the 130 seconds that an idle actor may stay.
 const retireTimeout = 3 * time.Minute
 
 // measureUsersWithoutSnapshots reads only history, which leaves no snapshot, and no poll that would hold an actor.
-func (g *gauge) measureUsersWithoutSnapshots(ctx context.Context, s *session, awaitIdle bool, out io.Writer) error {
-	if _, err := g.restart(); err != nil {
+func (g *gauge) measureUsersWithoutSnapshots(ctx context.Context, load bench.Options, awaitIdle bool, out io.Writer) error {
+	if _, err := restart(g.Fixture); err != nil {
 		return err
 	}
 	before, actorsBefore := g.liveHeap(ctx), g.metric(ctx, "caprun_actors")
-	if _, err := HistoryRead.load(ctx, s); err != nil {
+	if _, err := g.Measure(ctx, "history", load); err != nil {
 		return err
 	}
 	idleSince, actors := time.Now(), g.metric(ctx, "caprun_actors")
-	fmt.Fprintf(out, "live heap for each active user, with no snapshot: %s; %.0f actors\n", g.liveHeap(ctx).growthEach(before, len(g.Users)), actors)
+	fmt.Fprintf(out, "live heap for each active user, with no snapshot: %s; %.0f actors\n",
+		g.liveHeap(ctx).growthEach(before, len(g.Users)), actors)
 	if !awaitIdle {
 		return nil
 	}

@@ -1,4 +1,4 @@
-package bench
+package main
 
 import (
 	"runtime"
@@ -31,7 +31,7 @@ func TestHeapEstimateFindsAKnownGrowth(t *testing.T) {
 	after, grown := profile(), float64(len(kept)*1024)
 	runtime.KeepAlive(kept)
 	require.InEpsilon(t, grown, sum(after)-before, 0.1)
-	require.Less(t, sum(strings.ReplaceAll(after, "\tcaprun/bench.", "\tgithub.com/cockroachdb/pebble/v2.")), grown/10)
+	require.Less(t, sum(strings.ReplaceAll(after, "\tcaprun/bench/lab/scale.", "\tgithub.com/cockroachdb/pebble/v2.")), grown/10)
 
 	_, err := heapOutsideStore("404 page not found\n")
 	require.Error(t, err)

@@ -1,4 +1,4 @@
-package bench
+package main
 
 import (
 	"fmt"
@@ -15,7 +15,8 @@ type estimate struct{ bytes, variance float64 }
 
 // growthEach shares out the growth since an earlier estimate, and gives two standard errors beside it.
 func (e estimate) growthEach(before estimate, users int) string {
-	return fmt.Sprintf("%.0f ± %.0f bytes", (e.bytes-before.bytes)/float64(users), 2*math.Sqrt(e.variance+before.variance)/float64(users))
+	growth, margin := e.bytes-before.bytes, 2*math.Sqrt(e.variance+before.variance)
+	return fmt.Sprintf("%.0f ± %.0f bytes", growth/float64(users), margin/float64(users))
 }
 
 // heapOutsideStore sums a heap profile in Go's text form. It leaves out what was allocated under Pebble, which has a

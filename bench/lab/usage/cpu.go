@@ -1,4 +1,5 @@
-package process
+// Package usage reads from Linux how much CPU and memory a process or a core has used.
+package usage
 
 import (
 	"bytes"
@@ -33,4 +34,19 @@ func CPUTime(pid int) (time.Duration, error) {
 		}
 	}
 	return time.Duration(ticks) * Tick, errors.Join(err, missing)
+}
+
+// ExactCPUTime sums a process's threads to the nanosecond. An idle server uses too little for ticks to show.
+func ExactCPUTime(pid int) (sum time.Duration, err error) {
+	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))
+	for _, path := range threads {
+		stat, _ := os.ReadFile(path) // the thread may have ended
+		var ran time.Duration
+		_, _ = fmt.Sscan(string(stat), &ran)
+		sum += ran
+	}
+	if sum == 0 {
+		return 0, errors.Join(err, errors.New("this kernel has no schedstat in /proc"))
+	}
+	return sum, nil
 }

@@ -1,4 +1,4 @@
-package bench
+package main
 
 import (
 	"context"
@@ -7,12 +7,13 @@ import (
 	"io"
 	"time"
 
+	"caprun/bench"
 	"caprun/bench/process"
 	"caprun/edge/apiclient"
 )
 
-// ScaleOptions are the flags of the measurement with many users.
-type ScaleOptions struct {
+// options are the flags of the measurement with many users.
+type options struct {
 	Binary   string        `default:"bin/caprun" help:"The caprun to measure."`
 	Users    int           `default:"100000" help:"End users to store. A tenth of them are active."`
 	Interval time.Duration `default:"30s" help:"How often each active user's snapshot is polled, in the last step."`
@@ -20,14 +21,16 @@ type ScaleOptions struct {
 	SkipIdle bool          `help:"Do not wait, for about two minutes, for the actors of idle users to go."`
 }
 
-// Scale reports start-up time, memory, throughput and the punctuality of polls.
-func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
+// run reports start-up time, memory, throughput and the punctuality of polls.
+func run(ctx context.Context, o options, out io.Writer) (err error) {
 	if o.Users < 10 || o.Interval < time.Second || o.Runs < 0 {
 		return errors.New("--users must be at least 10, --interval at least 1s, and --runs at least 0")
 	}
-	options := Options{Binary: o.Binary, Users: o.Users, Tier: "caprun-bench", Connections: 64, Duration: 3 * time.Second, Timeout: time.Minute}
+	load := bench.Options{
+		Binary: o.Binary, Users: o.Users, Tier: "caprun-bench", Connections: 64, Duration: 3 * time.Second, Timeout: time.Minute,
+	}
 	if o.Runs > 0 {
-		if err := measureStartUps(ctx, options, o.Runs, out); err != nil {
+		if err := measureStartUps(ctx, load, o.Runs, out); err != nil {
 			return err
 		}
 	}
@@ -35,8 +38,8 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	options.Launcher = []string{"env", "CAPRUN_PPROF=" + profiles, fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}
-	f, err := SetUp(ctx, options, out)
+	load.Launcher = []string{"env", "CAPRUN_PPROF=" + profiles, fmt.Sprint("GODEBUG=memprofilerate=", heapSampleBytes)}
+	f, err := bench.SetUp(ctx, load, out)
 	if err != nil {
 		return err
 	}
@@ -47,29 +50,28 @@ func Scale(ctx context.Context, o ScaleOptions, out io.Writer) (err error) {
 		active = append(active, f.Users[i])
 	}
 	f.Users = active
-	s := &session{options: options, fixture: f, progress: io.Discard}
-	if err := g.measureUsersWithoutSnapshots(ctx, s, !o.SkipIdle, out); err != nil {
+	if err := g.measureUsersWithoutSnapshots(ctx, load, !o.SkipIdle, out); err != nil {
 		return err
 	}
-	if err := g.measureReads(ctx, s, out); err != nil {
+	if err := g.measureReads(ctx, load, out); err != nil {
 		return err
 	}
-	if err := g.measurePolls(ctx, s, o.Interval, out); err != nil {
+	if err := g.measurePolls(ctx, load, o.Interval, out); err != nil {
 		return err
 	}
-	took, err := f.restart()
+	took, err := restart(f)
 	fmt.Fprintf(out, "start-up with %d poll schedules: %.2f s\n", len(active), took.Seconds())
 	return err
 }
 
-func (g *gauge) measureReads(ctx context.Context, s *session, out io.Writer) error {
-	took, err := g.restart()
+func (g *gauge) measureReads(ctx context.Context, load bench.Options, out io.Writer) error {
+	took, err := restart(g.Fixture)
 	if err != nil {
 		return err
 	}
 	idle, active := g.liveHeap(ctx), float64(len(g.Users))
 	fmt.Fprintf(out, "start-up: %.2f s, with %.0f MiB resident\n", took.Seconds(), g.residentMiB(ctx))
-	result, err := StateRead.load(ctx, s)
+	result, err := g.Measure(ctx, "state", load)
 	if err != nil {
 		return err
 	}
@@ -81,13 +83,13 @@ func (g *gauge) measureReads(ctx context.Context, s *session, out io.Writer) err
 }
 
 // measurePolls leaves the snapshots alone for longer than their interval. One whose poll is late is then a miss.
-func (g *gauge) measurePolls(ctx context.Context, s *session, interval time.Duration, out io.Writer) error {
+func (g *gauge) measurePolls(ctx context.Context, load bench.Options, interval time.Duration, out io.Writer) error {
 	const misses = `caprun_state_reads_total{cache="miss"}`
-	s.options.Duration = time.Millisecond // the warm-up reads each snapshot once
-	if err := g.declare(ctx, s.options.Tier, interval); err != nil {
+	load.Duration = time.Millisecond // the warm-up reads each snapshot once
+	if err := g.Declare(ctx, load.Tier, interval); err != nil {
 		return err
 	}
-	if _, err := StateRead.load(ctx, s); err != nil {
+	if _, err := g.Measure(ctx, "state", load); err != nil {
 		return err
 	}
 	polled, missed, quiet := g.metric(ctx, "caprun_polls_total"), g.metric(ctx, misses), interval*5/4
@@ -95,7 +97,7 @@ func (g *gauge) measurePolls(ctx context.Context, s *session, interval time.Dura
 		return err
 	}
 	polled = g.metric(ctx, "caprun_polls_total") - polled
-	_, err := StateRead.load(ctx, s)
+	_, err := g.Measure(ctx, "state", load)
 	fmt.Fprintf(out, "at an interval of %v: %.0f polls in %v, after which %.0f of %d snapshots were out of date\n",
 		interval, polled, quiet, g.metric(ctx, misses)-missed, len(g.Users))
 	return err

@@ -9,15 +9,13 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
-
-	"caprun/bench"
 )
 
 func main() {
-	var options bench.ScaleOptions
-	kong.Parse(&options, kong.Name("scale"), kong.Description("Measure caprun with many users."))
+	var o options
+	kong.Parse(&o, kong.Name("scale"), kong.Description("Measure caprun with many users."))
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := bench.Scale(ctx, options, os.Stdout)
+	err := run(ctx, o, os.Stdout)
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "scale:", err)

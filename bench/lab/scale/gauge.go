@@ -1,16 +1,17 @@
-package bench
+package main
 
 import (
 	"context"
 	"errors"
 	"net/http"
 
+	"caprun/bench"
 	"caprun/edge/apiclient"
 )
 
 // gauge reads a server's figures. It keeps its errors, so that a report reads straight through.
 type gauge struct {
-	*Fixture
+	*bench.Fixture
 	profiles apiclient.Client
 	err      error
 }
@@ -26,9 +27,10 @@ func (g *gauge) metric(ctx context.Context, series string) float64 {
 func (g *gauge) liveHeap(ctx context.Context) estimate {
 	const path = "/debug/pprof/heap?gc=1&debug=1"
 	var profile []byte
-	err := errors.Join(g.profiles.Do(ctx, http.MethodGet, "/debug/pprof/heap?gc=1", nil, nil), g.profiles.Do(ctx, http.MethodGet, path, nil, &profile))
+	firstErr := g.profiles.Do(ctx, http.MethodGet, "/debug/pprof/heap?gc=1", nil, nil)
+	err := g.profiles.Do(ctx, http.MethodGet, path, nil, &profile)
 	heap, parseErr := heapOutsideStore(string(profile))
-	g.err = errors.Join(g.err, err, parseErr)
+	g.err = errors.Join(g.err, firstErr, err, parseErr)
 	return heap
 }
 
