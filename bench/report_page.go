@@ -24,7 +24,8 @@ func (r *Report) writePage(options Options) error {
 		chart.Rows = append(chart.Rows, writeup.Row{Label: result.Scenario, Values: []float64{result.PerSecond}})
 		table.Add("`"+result.Scenario+"`", writeup.Count(result.PerSecond),
 			writeup.Figure(latency.P50), writeup.Figure(latency.P99), writeup.Figure(latency.P999),
-			writeup.Count(result.Succeeded), writeup.Count(result.RateLimited), writeup.Count(result.Errors), writeup.Count(result.Wrong))
+			writeup.Count(result.Succeeded), writeup.Count(result.RateLimited),
+			writeup.Count(result.Errors), writeup.Count(result.Wrong))
 		table.Notes = append(table.Notes, result.remarks()...)
 		if result.Problem != "" {
 			table.Notef("%s: %s", result.Scenario, result.Problem)

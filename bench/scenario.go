@@ -50,7 +50,8 @@ func choose(names []string) (chosen []scenario, err error) {
 	for _, name := range names {
 		at := slices.Index(known, name)
 		if at < 0 {
-			return nil, fmt.Errorf("%q is not one of the scenarios %s%s", name, strings.Join(known, ", "), suggest.Nearest(name, known))
+			return nil, fmt.Errorf("%q is not one of the scenarios %s%s",
+				name, strings.Join(known, ", "), suggest.Nearest(name, known))
 		}
 		chosen = append(chosen, scenarios[at])
 	}

@@ -70,7 +70,8 @@ func (f *Fixture) countEvents(ctx context.Context) (count int64, err error) {
 			Data []struct{} `json:"data"`
 			Next string     `json:"next"`
 		}
-		err = f.Admin.As(f.Users[0].APIKey.RawKey).Do(ctx, http.MethodGet, "/v1/events?type=changed&limit=100&after="+after, nil, &page)
+		path := "/v1/events?type=changed&limit=100&after=" + after
+		err = f.Admin.As(f.Users[0].APIKey.RawKey).Do(ctx, http.MethodGet, path, nil, &page)
 		count, after = count+int64(len(page.Data)), page.Next
 	}
 	return count, err

@@ -32,7 +32,8 @@ func TestBenchRunsEveryScenarioOnItsOwn(t *testing.T) {
 
 func TestBenchCountsRefusalsApartAndCleansUp(t *testing.T) {
 	w := start(t, "")
-	result := gjson.Get(succeeds(t, asOperator, "bench", "history", "--url", w.url, "--tier=free", "--users=1", "--rate=100", "--duration=1s", "--json"), "results.0")
+	report := succeeds(t, asOperator, "bench", "history", "--url", w.url, "--tier=free", "--users=1", "--rate=100", "--duration=1s", "--json")
+	result := gjson.Get(report, "results.0")
 	require.Equal(t, "[49,51,0]", result.Get("[succeeded,rate_limited,errors]").Raw, "the warm-up used one of the 50")
 	require.Zero(t, w.admin.get("/v1/apps").number("total"))
 	require.Equal(t, 1, w.admin.get("/v1/admin/platforms").number("total"))
@@ -48,7 +49,8 @@ func TestBenchCountsLatencyFromTheIntendedTime(t *testing.T) {
 	})
 	w.provider.on("weather", replying(200, `{"status":"ok","data":{"user":"somebody else"}}`))
 	target := []string{"--url", w.url, "--provider-url", w.provider.URL, "--users=1", "--connections=1", "--json"}
-	result := gjson.Get(succeeds(t, asOperator, append([]string{"bench", "history", "--rate=20", "--duration=1s"}, target...)...), "results.0")
+	report := succeeds(t, asOperator, append([]string{"bench", "history", "--rate=20", "--duration=1s"}, target...)...)
+	result := gjson.Get(report, "results.0")
 	require.Greater(t, result.Get("latency_ms.p50").Num, 400.0, "one stall held up every request behind it")
 
 	require.Contains(t, fails(t, asOperator, append([]string{"bench", "state"}, target...)...), "wrong answer")

@@ -20,7 +20,7 @@ func (benchCommand) Help() string {
 type benchRunCommand struct {
 	bench.Options
 	URL  string `env:"CAPRUN_URL" help:"Server to test. Without it, one is started on a temporary data directory."`
-	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"With --url: data directory to take the admin token from, if CAPRUN_ADMIN_TOKEN is unset."`
+	Data string `default:"caprun-data" env:"CAPRUN_DATA" placeholder:"DIR" help:"Has --url's token, if CAPRUN_ADMIN_TOKEN is unset."`
 }
 
 func (c benchRunCommand) Run(ctx context.Context) (err error) {

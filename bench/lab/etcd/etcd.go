@@ -52,7 +52,9 @@ func StartMembers(count int) (members []*Server, err error) {
 		s.Address, errs[0] = process.FreeAddress()
 		s.peerAddress, errs[1] = process.FreeAddress()
 		s.dir, errs[2] = os.MkdirTemp("", "caprun-etcd-")
-		members, list, err = append(members, s), append(list, s.name+"=http://"+s.peerAddress), errors.Join(err, errors.Join(errs[:]...))
+		members = append(members, s)
+		list = append(list, s.name+"=http://"+s.peerAddress)
+		err = errors.Join(err, errors.Join(errs[:]...))
 	}
 	for i := 0; i < count && err == nil; i++ {
 		members[i].members = strings.Join(list, ",")

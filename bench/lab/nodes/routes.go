@@ -29,7 +29,9 @@ type cost struct{ perSecond, latency, nodeCPU, storeCPU, operations float64 }
 // compareRoutes takes the route that does not use the database first.
 func compareRoutes(ctx context.Context, o options, database *postgres.Cluster, routes []route) (table writeup.Table, err error) {
 	table.Caption = fmt.Sprintf("Medians of %d runs of %v, with %d connections and with one.", o.Rounds, o.Duration, connections)
-	table.Header = []string{"Path", "Way", "A second", "caprun's CPU, µs each", "PostgreSQL's", "Median latency with one connection, µs"}
+	table.Header = []string{
+		"Path", "Way", "A second", "caprun's CPU, µs each", "PostgreSQL's", "Median latency with one connection, µs",
+	}
 	// After the loop these two are about its last scenario, the paid runs.
 	var bytesBefore, stored float64
 	for _, scenario := range []string{"state", "history", "run"} {

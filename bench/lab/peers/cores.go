@@ -9,7 +9,7 @@ import (
 // compareCores lets a second caprun use the load's core too, which is all that a machine of two cores can give it.
 func compareCores(ctx context.Context, l *lab) error {
 	both := l.ServerCore + "," + l.LoadCore
-	wide, err := l.startCaprun(ctx, variant{name: "two cores", binary: l.Binary, cores: both, providerURL: l.caprun.fixture.ProviderURL})
+	wide, err := l.startCaprun(ctx, variant{"two cores", l.Binary, both, l.caprun.fixture.ProviderURL, nil})
 	if err != nil {
 		return err
 	}

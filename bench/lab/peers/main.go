@@ -19,7 +19,7 @@ import (
 )
 
 type options struct {
-	Paths       []string      `arg:"" optional:"" help:"What to measure (everything): ${paths}. The part before a hyphen names a group."`
+	Paths       []string      `arg:"" optional:"" help:"What to measure, or a group such as tls (everything): ${paths}."`
 	Binary      string        `default:"bin/caprun" help:"The caprun to measure."`
 	Against     string        `placeholder:"BINARY" help:"Another caprun, as one more peer."`
 	Report      string        `placeholder:"FILE.md" help:"Also write the tables and a chart, in place of any earlier report."`

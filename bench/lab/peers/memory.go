@@ -5,8 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
+	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -75,12 +79,11 @@ func (l *lab) readSlowly(ctx context.Context, server contestant, w workload) err
 	}
 	caption := fmt.Sprintf("One user reads 4.8 MB answers slowly on %d connections for %v, while another user works. ",
 		slowReaders, slowReadingTime) + "The goal is a peak under 1,229 MiB (1.2 GiB)."
-	table := l.results.table(caption, "Path", "Peak MiB", "Slow user's 200s", "503s", "Other outcomes",
+	table := l.results.table(caption, "Path", "Peak MiB", "Slow user's answers",
 		"Other user's pages", "p99 in ms", "Other user's 4.8 MB answers", "p99 in ms")
 	row := w.name + l.buildSuffix(server)
-	begun, shed := statuses.counts[http.StatusOK], statuses.counts[http.StatusServiceUnavailable]
-	cells := []string{row, writeup.Count(peak >> 20), writeup.Count(begun), writeup.Count(shed), writeup.Count(statuses.all - begun - shed)}
-	l.countRuns(server, w, begun)
+	cells := []string{row, writeup.Count(peak >> 20), statuses.String()}
+	l.countRuns(server, w, statuses.counts[http.StatusOK])
 	if stoppedEarly {
 		table.Add(append(cells, "", "", "", "")...)
 		table.Notef("%s: stopped early, at %d GiB.", row, memoryCeiling>>30)
@@ -101,14 +104,24 @@ func (l *lab) readSlowly(ctx context.Context, server contestant, w workload) err
 type statusCounts struct {
 	mu     sync.Mutex
 	counts map[int]int64
-	all    int64
 }
 
 func (s *statusCounts) add(status int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.counts[status]++
-	s.all++
+}
+
+func (s *statusCounts) String() string {
+	var parts []string
+	for _, status := range slices.Sorted(maps.Keys(s.counts)) {
+		name := strconv.Itoa(status)
+		if status == 0 {
+			name = "cut"
+		}
+		parts = append(parts, writeup.Count(s.counts[status])+" × "+name)
+	}
+	return strings.Join(parts, ", ")
 }
 
 // askAndReadSlowly asks again whenever it has read an answer or a refusal, until ctx ends.

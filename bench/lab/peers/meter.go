@@ -43,7 +43,8 @@ func awaitQuiet(pid int) (time.Duration, error) {
 	for deadline := time.Now().Add(quietTimeout); err == nil && time.Now().Before(deadline); {
 		before := used
 		time.Sleep(quietSpan)
-		if used, err = usage.CPUTime(pid); (used - before).Abs() <= usage.Tick {
+		used, err = usage.CPUTime(pid)
+		if (used - before).Abs() <= usage.Tick {
 			break
 		}
 	}

@@ -95,7 +95,8 @@ func (l *lab) addFlood(row string, capacity float64, r phaseResult) {
 	table.Add(row, writeup.Count(capacity), times(sent), writeup.Count(100*r.PerSecond/capacity), writeup.Figure(r.P99Ms),
 		fmt.Sprintf("%d of %d", r.Quiet.Succeeded, r.Quiet.Sent), writeup.Figure(r.Quiet.P99Ms))
 	if r.MostWaiting == floodConnections {
-		table.Notef("%s: all %s connections were waiting for answers, which held the generator back.", row, writeup.Count(floodConnections))
+		table.Notef("%s: all %s connections were waiting for answers, which held the generator back.",
+			row, writeup.Count(floodConnections))
 	}
 	if r.loadBusy >= loadLimit {
 		table.Notef("%s: the load's core was full, and sent %s ms late at p99.", row, writeup.Figure(r.LateP99Ms))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"crypto/tls"
@@ -29,8 +30,8 @@ const (
 var (
 	fixedAnswer = []byte(`{"status":"ok","data":"` + strings.Repeat("x", 175) + `"}`)
 	pageEnd     = endOfPage(pageItems)
-	hugePageEnd = sync.OnceValue(func() string { return endOfPage(hugeBytes * pageItems / len(pageEnd)) })
-	hugeImage   = sync.OnceValue(func() string { return `,"image":"` + noise(hugeBytes) + `"}` })
+	hugePageEnd = sync.OnceValue(func() []byte { return []byte(endOfPage(hugeBytes * pageItems / len(pageEnd))) })
+	hugeImage   = sync.OnceValue(func() []byte { return []byte(`,"image":"` + noise(hugeBytes) + `"}`) })
 )
 
 // providerOptions make this program the provider. The lab has its own, so that any build of caprun can be measured.
@@ -45,7 +46,8 @@ func (l *lab) startProvider(core string, delay time.Duration) (*process.Process,
 	if err != nil {
 		return nil, err
 	}
-	started, err := process.Start(nil, pinned(core, self, "--provider-serve", "--provider-delay", delay.String(), "--provider-pem="+l.pem)...)
+	command := pinned(core, self, "--provider-serve", "--provider-delay", delay.String(), "--provider-pem="+l.pem)
+	started, err := process.Start(nil, command...)
 	if err == nil {
 		l.undo = append(l.undo, started.Stop)
 	}
@@ -81,18 +83,24 @@ func withLargeAnswers(ordinary fasthttp.RequestHandler, delay time.Duration) fas
 		case "/capabilities/page/execute", "/capabilities/checked_page/execute":
 			provider.Echo(ctx, "params", pageStart, pageEnd)
 		case "/capabilities/huge_page/execute":
-			provider.Echo(ctx, "params", pageStart, hugePageEnd())
+			provider.Echo(ctx, "params", pageStart, "")
+			endWith(ctx, ctx.Response.Body(), hugePageEnd())
 		case "/huge_draw":
 			ctx.URI().SetPath("/draw") // so that the call is counted
 			ordinary(ctx)
-			ctx.SetBodyString(strings.TrimSuffix(string(ctx.Response.Body()), "}"))
-			ctx.Response.AppendBodyString(hugeImage())
+			endWith(ctx, bytes.TrimSuffix(ctx.Response.Body(), []byte("}")), hugeImage())
 		case fixedPath:
 			ctx.Response.SetBodyRaw(fixedAnswer)
 		default:
 			ordinary(ctx)
 		}
 	}
+}
+
+// endWith answers with start and then end. It makes no copy of end, since hundreds of these are on their way at once.
+func endWith(ctx *fasthttp.RequestCtx, start, end []byte) {
+	body := net.Buffers{bytes.Clone(start), end}
+	ctx.SetBodyStream(&body, len(start)+len(end))
 }
 
 // endOfPage is a page of bank transactions, from after the echo that opens its first item.

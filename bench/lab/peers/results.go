@@ -118,7 +118,8 @@ func (r *results) addComparison(row string, aim goal, samples []sample) {
 }
 
 func (r *results) section(o options) writeup.Section {
-	settings := fmt.Sprintf("`make bench-peers` on %s, with a disk that syncs in %.2f ms.\n", writeup.Machine(), r.syncTime.Seconds()*1000)
+	settings := fmt.Sprintf("`make bench-peers` on %s, with a disk that syncs in %.2f ms.\n",
+		writeup.Machine(), r.syncTime.Seconds()*1000)
 	settings += fmt.Sprintf("Users: %s. Runs for each median: %d, of %v each. CPU time stolen by a host: %.0f%%.",
 		writeup.Count(o.Users), o.Rounds, o.Duration, r.began.PercentStolenSince())
 	if r.ioMode != "" {
