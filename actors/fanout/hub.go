@@ -104,7 +104,8 @@ func (h *Hub) Add(event Event) {
 
 func (h *Hub) add(event Event) {
 	h.events, h.last, h.wanted = append(h.events, event), event.Seq, true
-	for h.bytes += len(event.Frame) + eventOverheadBytes; h.bytes > h.maxBytes && len(h.events) > minBuffered; {
+	h.bytes += len(event.Frame) + eventOverheadBytes
+	for h.bytes > h.maxBytes && len(h.events) > minBuffered {
 		h.dropOldest()
 	}
 }

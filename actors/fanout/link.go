@@ -12,62 +12,64 @@ const maxPullBytes = 1 << 20
 var Moved = Reason{Name: "moved", Message: "this stream has moved to another node; reconnect with Last-Event-ID"}
 
 // Links are the hubs that other nodes follow. Each of those nodes pulls a hub's events once, into a mirror that
-// writes to its subscribers. Here they have only stand-ins, which keep the hub open and count against limits.
+// writes to its subscribers. Here they have only remote subscribers, which keep the hub open and count against limits.
 //
 // A pull says what it has, so a lost answer loses no event, and a slow node makes nothing queue up.
 type Links struct{ byID sync.Map }
 
-// link is one node's interest in one hub. It lasts while that node has a stand-in there, under the hub's lock.
+// link is one node's interest in one hub. It lasts while that node has a remote subscriber there, under the hub's lock.
 type link struct {
-	id       string
-	hub      *Hub
-	standIns int
+	id      string
+	hub     *Hub
+	remotes int
 	// taken is the last event that the node is known to have.
 	taken uint64
 }
 
-type standIn struct {
-	links *Links
-	node  string
-	ended func(Reason)
-	seat  Seat
+type remote struct {
+	links    *Links
+	node     string
+	ended    func(Reason)
+	position Position
 }
 
-// Seat is where a stand-in has joined a hub. Its Link is empty if it has joined none.
-type Seat struct {
+// Position is where a remote subscriber has joined a hub. Its Link is empty if it has joined none.
+type Position struct {
 	Link, Prefix string
 	Cursor       uint64
 	Gap          string
 }
 
-// StandIn makes a subscriber for one on another node. It is never attached. If it is ended, ended is called.
-func (l *Links) StandIn(node string, ended func(Reason)) *Subscriber {
-	return &Subscriber{standIn: &standIn{links: l, node: node, ended: ended}}
+// Remote makes a subscriber for one on another node. It is never attached. If it is ended, ended is called.
+func (l *Links) Remote(node string, ended func(Reason)) *Subscriber {
+	return &Subscriber{remote: &remote{links: l, node: node, ended: ended}}
 }
 
-// Seat is for a stand-in.
-func (s *Subscriber) Seat() Seat {
+// Position is where a remote subscriber has joined.
+func (s *Subscriber) Position() Position {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.standIn.seat
+	return s.remote.position
 }
 
-func (h *Hub) link(s *standIn, cursor uint64, gap string) {
+func (h *Hub) link(s *remote, cursor uint64, gap string) {
 	shared := h.links[s.node]
 	if shared == nil {
-		if shared = (&link{id: ids.Random(""), hub: h, taken: cursor}); h.links == nil {
+		shared = &link{id: ids.Random(""), hub: h, taken: cursor}
+		if h.links == nil {
 			h.links = map[string]*link{}
 		}
 		h.links[s.node] = shared
 		s.links.byID.Store(shared.id, shared)
 	}
-	shared.standIns++
-	s.seat = Seat{Link: shared.id, Prefix: h.prefix, Cursor: cursor, Gap: gap}
+	shared.remotes++
+	s.position = Position{Link: shared.id, Prefix: h.prefix, Cursor: cursor, Gap: gap}
 }
 
-func (h *Hub) unlink(s *standIn) {
+func (h *Hub) unlink(s *remote) {
 	shared := h.links[s.node]
-	if shared.standIns--; shared.standIns == 0 {
+	shared.remotes--
+	if shared.remotes == 0 {
 		delete(h.links, s.node)
 		s.links.byID.Delete(shared.id)
 		h.progress.Broadcast()
@@ -109,7 +111,8 @@ func (l *Links) Pull(pull Pull) (pulled Pulled, err error) {
 	for bytes := 0; count < len(events) && bytes < maxPullBytes; count++ {
 		bytes += len(events[count].Frame) + eventOverheadBytes
 	}
-	if pulled.Events, pulled.Last = events[:count], buffer.last; count == 0 || events[count-1].Seq >= buffer.last {
+	pulled.Events, pulled.Last = events[:count], buffer.last
+	if count == 0 || events[count-1].Seq >= buffer.last {
 		pulled.Closed = closed
 	}
 	return pulled, err
@@ -122,10 +125,10 @@ func (h *Hub) await(l *link, pull Pull) (buffer view, closed *Reason) {
 		l.taken = pull.After
 		h.progress.Broadcast()
 	}
-	for beats := h.beats; pull.Live && h.last <= pull.After && h.beats == beats && h.closed == nil && l.standIns > 0; {
+	for beats := h.beats; pull.Live && h.last <= pull.After && h.beats == beats && h.closed == nil && l.remotes > 0; {
 		h.progress.Wait()
 	}
-	if l.standIns == 0 {
+	if l.remotes == 0 {
 		return h.view(), &Moved
 	}
 	return h.view(), h.closed

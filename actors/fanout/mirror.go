@@ -11,30 +11,30 @@ type Mirrors struct {
 	byLink map[string]*Hub
 }
 
-// Join starts the subscriber where its stand-in has a seat. Pull reaches the node that has the hub.
-func (m *Mirrors) Join(s *Subscriber, seat Seat, pull func(Pull) (Pulled, error)) {
+// Join starts the subscriber where its remote subscriber has joined. Pull reaches the node that has the hub.
+func (m *Mirrors) Join(s *Subscriber, position Position, pull func(Pull) (Pulled, error)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	h := m.byLink[seat.Link]
+	h := m.byLink[position.Link]
 	if h == nil {
-		h = New(seat.Prefix, seat.Cursor, mirrorBufferBytes, func(after uint64) ([]Event, error) {
-			pulled, err := pull(Pull{Link: seat.Link, After: after})
+		h = New(position.Prefix, position.Cursor, mirrorBufferBytes, func(after uint64) ([]Event, error) {
+			pulled, err := pull(Pull{Link: position.Link, After: after})
 			return pulled.Events, err
 		})
 		if m.byLink == nil {
 			m.byLink = map[string]*Hub{}
 		}
-		m.byLink[seat.Link] = h
-		defer func() { go m.follow(h, seat, pull) }()
+		m.byLink[position.Link] = h
+		defer func() { go m.follow(h, position, pull) }()
 	}
-	h.join(s, func() (uint64, string) { return seat.Cursor, seat.Gap })
+	h.join(s, func() (uint64, string) { return position.Cursor, position.Gap })
 }
 
-// follow ends when the hub closes, or has no stand-in of this node's left.
-func (m *Mirrors) follow(h *Hub, seat Seat, pull func(Pull) (Pulled, error)) {
+// follow ends when the hub closes, or has no subscriber of this node's left.
+func (m *Mirrors) follow(h *Hub, position Position, pull func(Pull) (Pulled, error)) {
 	closed := &Moved
-	for after, marked := seat.Cursor, seat.Cursor; ; {
-		pulled, err := pull(Pull{Link: seat.Link, After: after, Live: true})
+	for after, marked := position.Cursor, position.Cursor; ; {
+		pulled, err := pull(Pull{Link: position.Link, After: after, Live: true})
 		if err != nil {
 			break
 		}
@@ -54,7 +54,7 @@ func (m *Mirrors) follow(h *Hub, seat Seat, pull func(Pull) (Pulled, error)) {
 		h.Flush()
 	}
 	m.mu.Lock()
-	delete(m.byLink, seat.Link)
+	delete(m.byLink, position.Link)
 	m.mu.Unlock()
 	h.Close(*closed)
 }

@@ -73,7 +73,8 @@ func (p pass) writeTo(subscribers []*Subscriber) {
 			s.fallBehind()
 		}
 	}
-	if *buffer = p.batch; cap(p.batch) <= 2*maxBatchBytes {
+	*buffer = p.batch
+	if cap(p.batch) <= 2*maxBatchBytes {
 		batches.Put(buffer)
 	}
 }
@@ -91,12 +92,16 @@ func (p *pass) writeOne(s *Subscriber) (caughtUp bool) {
 		return !p.beat || s.sink.Send(heartbeat)
 	}
 	for len(events) > 0 {
+		if len(events[0].Frame) > maxBatchBytes {
+			return false // its own goroutine sends that in pieces
+		}
 		if s.filter != nil || p.from != cursor || p.to == 0 {
 			p.from = cursor
 			p.batch, p.to = appendBatch(p.batch[:0], events, s.filter)
 		}
 		events, cursor = events[p.to-cursor:], p.to
-		if s.cursor.Store(cursor); s.filter != nil {
+		s.cursor.Store(cursor)
+		if s.filter != nil {
 			p.to = 0 // this batch is nobody else's
 		}
 		if len(p.batch) > 0 && !s.sink.Send(p.batch) {
@@ -107,10 +112,21 @@ func (p *pass) writeOne(s *Subscriber) (caughtUp bool) {
 }
 
 // appendBatch joins the first of the events, and returns the number of the last that it took or filtered out.
+// An event that is larger than a batch comes alone, and is not copied.
 func appendBatch(batch []byte, events []Event, filter Filter) (_ []byte, upTo uint64) {
 	for i := 0; i < len(events) && len(batch) < maxBatchBytes; i++ {
-		if upTo = events[i].Seq; filter == nil || filter(&events[i]) {
-			batch = append(batch, events[i].Frame...)
+		event := &events[i]
+		large := len(event.Frame) > maxBatchBytes
+		if large && i > 0 {
+			break
+		}
+		upTo = event.Seq
+		switch {
+		case filter != nil && !filter(event):
+		case large && len(batch) == 0:
+			return event.Frame, upTo
+		default:
+			batch = append(batch, event.Frame...)
 		}
 	}
 	return batch, upTo

@@ -15,8 +15,8 @@ import (
 const (
 	// stallTimeout is how long a subscriber may take to accept one batch.
 	stallTimeout = 10 * time.Second
-	// farewellTimeout is how long one that was dropped has to read why.
-	farewellTimeout = 20 * time.Second
+	// closeTimeout is how long one that was dropped has to read why.
+	closeTimeout = 20 * time.Second
 )
 
 // Sink is a subscriber's connection. Only Gone may be called while another method runs.
@@ -62,14 +62,15 @@ func GapData(reason string) []byte {
 // where its events start, and is then either attached or abandoned.
 type Subscriber struct {
 	filter Filter
-	// standIn is set if the subscriber itself is on another node.
-	standIn *standIn
+	// remote is set if the subscriber itself is on another node.
+	remote *remote
 	// cursor is the last event that was handed to the sink.
 	cursor atomic.Uint64
 	ended  atomic.Bool
 	// writing is held by whoever may use the sink: a pass, or the subscriber's own goroutine.
 	writing sync.Mutex
-	opening []byte
+	// unsent is what comes next: the opening, or the rest of a batch that is sent in pieces.
+	unsent []byte
 
 	// mu guards what is set on the way in, against an End from elsewhere.
 	mu      sync.Mutex
@@ -117,15 +118,17 @@ func (h *Hub) join(s *Subscriber, start func() (cursor uint64, gap string)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	cursor, gap := start()
-	if s.hub = h; s.standIn != nil {
-		h.link(s.standIn, cursor, gap)
+	s.hub = h
+	if s.remote != nil {
+		h.link(s.remote, cursor, gap)
 		return
 	}
 	// A client that is cut off before its first event must still have an id to come back with.
-	if s.opening = []byte("retry: 1000\n"); gap == "" {
-		s.opening = sse.AppendID(s.opening, ID(h.prefix, cursor))
+	s.unsent = []byte("retry: 1000\n")
+	if gap == "" {
+		s.unsent = sse.AppendID(s.unsent, ID(h.prefix, cursor))
 	} else {
-		s.opening = sse.Append(s.opening, ID(h.prefix, cursor), "gap", GapData(gap))
+		s.unsent = sse.Append(s.unsent, ID(h.prefix, cursor), "gap", GapData(gap))
 	}
 	s.cursor.Store(cursor)
 	s.index, s.behind = len(h.subscribers), true
@@ -157,8 +160,7 @@ func (s *Subscriber) Assign(sink Sink) {
 
 // Attach starts writing to the assigned sink. It returns once the subscriber has caught up or ended.
 func (s *Subscriber) Attach() {
-	s.sink.Send(s.opening)
-	s.opening = nil
+	s.sendPiece()
 	s.catchUp()
 }
 
@@ -208,6 +210,10 @@ func (s *Subscriber) catchUp() {
 			s.End(HungUp)
 			break
 		}
+		if len(s.unsent) > 0 {
+			s.sendPiece()
+			continue
+		}
 		s.hub.mu.Lock()
 		buffer := s.hub.view()
 		if s.cursor.Load() >= buffer.last {
@@ -245,9 +251,20 @@ func (s *Subscriber) sendNext(buffer view) {
 			batch, cursor = sse.Append(nil, ID(s.hub.prefix, resumes), "gap", GapData("too_old")), resumes
 		}
 	}
-	batch, upTo := appendBatch(batch, events, s.filter)
-	if s.cursor.Store(max(cursor, upTo)); len(batch) > 0 {
-		s.sink.Send(batch)
+	var upTo uint64
+	s.unsent, upTo = appendBatch(batch, events, s.filter)
+	s.cursor.Store(max(cursor, upTo))
+}
+
+// sendPiece bounds what the sink has to copy for a subscriber that cannot take it.
+func (s *Subscriber) sendPiece() {
+	size := min(len(s.unsent), 2*maxBatchBytes)
+	if size > 0 {
+		s.sink.Send(s.unsent[:size])
+	}
+	s.unsent = s.unsent[size:]
+	if len(s.unsent) == 0 {
+		s.unsent = nil
 	}
 }
 
@@ -266,25 +283,26 @@ func (s *Subscriber) end(reason Reason, afterBuffered bool) {
 
 	var owed view
 	if hub != nil {
-		if buffer := hub.remove(s); afterBuffered {
+		buffer := hub.remove(s)
+		if afterBuffered {
 			owed = buffer
 		}
 	}
 	for _, left := range onLeave {
 		left()
 	}
-	if s.standIn != nil {
-		s.standIn.ended(reason)
+	if s.remote != nil {
+		s.remote.ended(reason)
 		return
 	}
-	go s.farewell(reason, owed)
+	go s.sendLast(reason, owed)
 }
 
 func (h *Hub) remove(s *Subscriber) view {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if s.standIn != nil {
-		h.unlink(s.standIn)
+	if s.remote != nil {
+		h.unlink(s.remote)
 		return view{}
 	}
 	end := len(h.subscribers) - 1
@@ -296,7 +314,7 @@ func (h *Hub) remove(s *Subscriber) view {
 	return h.view()
 }
 
-func (s *Subscriber) farewell(reason Reason, owed view) {
+func (s *Subscriber) sendLast(reason Reason, owed view) {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if s.sink == nil {
@@ -307,12 +325,17 @@ func (s *Subscriber) farewell(reason Reason, owed view) {
 		return
 	}
 	events, _ := owed.after(s.cursor.Load())
-	deadline := time.Now().Add(farewellTimeout)
-	for len(events) > 0 && s.sink.Drain(time.Until(deadline)) == nil {
-		batch, upTo := appendBatch(nil, events, s.filter)
-		if events, _ = owed.after(upTo); len(batch) > 0 {
-			s.sink.Send(batch)
+	deadline := time.Now().Add(closeTimeout)
+	for len(s.unsent) > 0 || len(events) > 0 {
+		if s.sink.Drain(time.Until(deadline)) != nil {
+			return
 		}
+		if len(s.unsent) == 0 {
+			var upTo uint64
+			s.unsent, upTo = appendBatch(nil, events, s.filter)
+			events, _ = owed.after(upTo)
+		}
+		s.sendPiece()
 	}
 	s.sink.Send(sse.Append(nil, "", "close", rawjson.MustMarshal(reason)))
 	_ = s.sink.Drain(time.Until(deadline)) // it is closed either way

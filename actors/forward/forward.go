@@ -101,8 +101,8 @@ func (w *Forwarder) TryOnce(id string, message any) (any, error) {
 	case *request.InFlight:
 		return host.Done{}, w.sendRequest(node, id, message)
 	case feed.Follow:
-		return host.Done{}, w.sendSubscriber(node, message.Subscriber, func(subscription string) (fanout.Seat, error) {
-			return askNode[fanout.Seat](w, node, id, followRemoteFeed{subscription, message.LastEventID}, peerTimeout)
+		return host.Done{}, w.sendSubscriber(node, message.Subscriber, func(subscription string) (fanout.Position, error) {
+			return askNode[fanout.Position](w, node, id, followRemoteFeed{subscription, message.LastEventID}, peerTimeout)
 		})
 	}
 	return w.ask(node, id, message, peerTimeout)

@@ -23,7 +23,7 @@ type forwardedRequest struct {
 
 	progress progress
 	result   request.Result
-	seat     fanout.Seat
+	position fanout.Position
 }
 
 // progress is what the user's actor adds to a request. Its times are ages, since no two clocks agree.
@@ -62,13 +62,13 @@ func (w *Forwarder) sendRequest(node, id string, req *request.InFlight) error {
 	if req.Target != nil { // a decision has none
 		there.ref, there.revision, timeout = req.Target.Ref, req.Target.Service.Revision, timeout+req.Target.Service.Limits.Timeout
 	}
-	send := func(subscription string) (fanout.Seat, error) {
+	send := func(subscription string) (fanout.Position, error) {
 		there.subscription = subscription
 		back, err := askNode[forwardedRequest](w, node, id, there, timeout)
 		if err == nil {
 			back.resume(req, clock.Now())
 		}
-		return back.seat, err
+		return back.position, err
 	}
 	if req.Subscription != nil {
 		there.query = req.Subscription.Query.Encode()
@@ -91,7 +91,7 @@ func (w *Forwarder) serveRequest(node, id string, there *forwardedRequest) (back
 	if req.Subscription == nil {
 		_, err = w.Directory.AwaitForPeer(id, req)
 	} else if req.Subscription.Query, err = url.ParseQuery(there.query); err == nil {
-		back.seat, err = w.serveSubscriber(node, there.subscription, func(remote *fanout.Subscriber) error {
+		back.position, err = w.serveSubscriber(node, there.subscription, func(remote *fanout.Subscriber) error {
 			req.Subscription.Subscriber = remote
 			_, err := w.Directory.AwaitForPeer(id, req)
 			return err
@@ -119,10 +119,10 @@ func (p *forwardedRequest) Pack(f *pack.Fields) {
 	pack.Int(f, 11, &p.progress.resolved)
 	pack.Bool(f, 12, &p.progress.handedOn)
 	pack.Struct(f, 13, &p.result, packResult)
-	pack.Text(f, 14, &p.seat.Link)
-	pack.Text(f, 15, &p.seat.Prefix)
-	pack.Int(f, 16, &p.seat.Cursor)
-	pack.Text(f, 17, &p.seat.Gap)
+	pack.Text(f, 14, &p.position.Link)
+	pack.Text(f, 15, &p.position.Prefix)
+	pack.Int(f, 16, &p.position.Cursor)
+	pack.Text(f, 17, &p.position.Gap)
 }
 
 func packRequest(r *request.InFlight, f *pack.Fields) {

@@ -27,17 +27,17 @@ type (
 )
 
 // sendSubscriber has send make a remote subscriber on the node. If that joins a hub, the subscriber joins its mirror.
-func (w *Forwarder) sendSubscriber(node string, subscriber *fanout.Subscriber, send func(id string) (fanout.Seat, error)) error {
+func (w *Forwarder) sendSubscriber(node string, subscriber *fanout.Subscriber, send func(id string) (fanout.Position, error)) error {
 	id := ids.Random("")
 	w.remotes.Store(id, remoteSubscription{node, subscriber})
-	seat, err := send(id)
+	position, err := send(id)
 	leave := func() { w.endRemotely(id, fanout.HungUp) }
 	if err != nil {
 		leave()
 		return err
 	}
-	if seat.Link != "" {
-		w.mirrors.Join(subscriber, seat, func(pull fanout.Pull) (fanout.Pulled, error) {
+	if position.Link != "" {
+		w.mirrors.Join(subscriber, position, func(pull fanout.Pull) (fanout.Pulled, error) {
 			pulled, err := askNode[packedPull](w, node, "", pull, stream.HeartbeatPeriod+peerTimeout)
 			return fanout.Pulled(pulled), err
 		})
@@ -46,17 +46,17 @@ func (w *Forwarder) sendSubscriber(node string, subscriber *fanout.Subscriber, s
 	return nil
 }
 
-func (w *Forwarder) serveSubscriber(node, id string, subscribe func(remote *fanout.Subscriber) error) (fanout.Seat, error) {
-	remote := w.links.StandIn(node, func(reason fanout.Reason) { w.endRemotely(id, reason) })
+func (w *Forwarder) serveSubscriber(node, id string, subscribe func(remote *fanout.Subscriber) error) (fanout.Position, error) {
+	remote := w.links.Remote(node, func(reason fanout.Reason) { w.endRemotely(id, reason) })
 	var err error = host.ErrMoved
 	if _, ended := w.remotes.LoadOrStore(id, remoteSubscription{node, remote}); !ended && w.Cluster.Alive(node) {
 		err = subscribe(remote)
 	}
 	if err != nil {
 		w.endLocally(subscriberEnded{id, fanout.HungUp})
-		return fanout.Seat{}, err
+		return fanout.Position{}, err
 	}
-	return remote.Seat(), nil
+	return remote.Position(), nil
 }
 
 // endRemotely goes on until the other node has heard, since a remote subscriber that is left behind would keep its user's slot.

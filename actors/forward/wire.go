@@ -32,7 +32,7 @@ var kinds = []kind{
 	kindOf[tenant.APIRequest, tenant.APIAdmission]("admit-api"),
 	kindOf[webhook.DeliveryDue, host.Done]("delivery-due"),
 	kindOf[host.WakeUp, host.Done]("wake"),
-	kindOf[followRemoteFeed, fanout.Seat]("follow-feed"),
+	kindOf[followRemoteFeed, fanout.Position]("follow-feed"),
 	kindOf[fanout.Pull, packedPull]("pull"),
 	kindOf[subscriberEnded, host.Done]("subscriber-ended"),
 	kindOf[request.RecentQuery, executionList]("recent"),
