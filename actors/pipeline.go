@@ -2,6 +2,7 @@ package actors
 
 import (
 	"cmp"
+	"time"
 
 	"caprun/actors/action"
 	"caprun/actors/feed"
@@ -21,6 +22,9 @@ import (
 // request that fails them still goes to its user's actor, to learn its allowance.
 
 func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFlight) *fault.Error) request.Result {
+	if r.sheds(asked) {
+		return asked.Refused(errOverloaded)
+	}
 	req := request.Start(asked)
 	denial := r.permit(req)
 	if req.Refusal == nil {
@@ -35,6 +39,20 @@ func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFligh
 		req.Refusal = r.awaitRoom(req.UserID, req.Target.Service.ID)
 	}
 	return req.Send(r.directory)
+}
+
+var errOverloaded = fault.New(fault.Overloaded, "caprun has more requests than it can serve in time").WithRetryAfter(time.Second)
+
+// sheds leaves out state reads and subscriptions. Most of those are answered from memory, at no more cost than a refusal.
+func (r *Runtime) sheds(asked *request.Request) bool {
+	if asked.Target.Mode == manifest.State && asked.Run == nil || asked.Subscription != nil {
+		return false
+	}
+	if r.config.Shedder.Admit(asked.UserID, asked.Arrived) {
+		return false
+	}
+	r.config.Metrics.Shed.Inc()
+	return true
 }
 
 // permit asks the platform's policy, and the assistant's registry entries.

@@ -58,6 +58,8 @@ type Config struct {
 	Metrics *metrics.Metrics
 	// MaxInFlight bounds the requests being worked on. One app or one actor may have a quarter of them.
 	MaxInFlight int
+	// Shedder refuses requests when the processors cannot keep up. It may be nil.
+	Shedder *host.Shedder
 	// CacheBytes bounds all snapshots together. One actor may have a sixteenth of it.
 	CacheBytes int64
 	// Buffers bounds the bodies that are on their way in or out.

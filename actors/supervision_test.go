@@ -33,7 +33,8 @@ type fragileProvider struct {
 }
 
 func (p *fragileProvider) Execute(*provider.Call) provider.Outcome {
-	if p.calls.Add(1); p.broken.Load() {
+	p.calls.Add(1)
+	if p.broken.Load() {
 		panic("a bug in the client")
 	}
 	return provider.Outcome{Status: 200, Body: rawjson.Value(`{"status":"ok","data":{}}`), Payload: rawjson.Value("{}")}
@@ -45,8 +46,10 @@ func startRuntime(t *testing.T, outside Outside, clock clockwork.Clock) *Runtime
 	require.NoError(t, err)
 	require.NoError(t, store.Commit(storage.CreatePlatform(&storage.Platform{ID: "plt", CapabilitiesEnabled: true}),
 		storage.EnrolEndUser(&storage.EndUser{ID: "usr", PlatformID: "plt"}, &storage.APIKey{ID: "key", PlatformID: "plt"})))
-	r, err := Start(Config{Store: store, Outside: outside, Clock: clock, Log: log, Metrics: metrics.New(), MaxInFlight: 100, CacheBytes: 1 << 20,
-		Buffers: buffer.NewBudget(1 << 20)})
+	r, err := Start(Config{
+		Store: store, Outside: outside, Clock: clock, Log: log, Metrics: metrics.New(),
+		MaxInFlight: 100, CacheBytes: 1 << 20, Buffers: buffer.NewBudget(1 << 20),
+	})
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		r.Drain()
@@ -61,8 +64,13 @@ func startRuntime(t *testing.T, outside Outside, clock clockwork.Clock) *Runtime
 	return r
 }
 
+var access = tenant.Access{PlatformID: "plt", UserID: "usr"}
+
 func readWeather(r *Runtime) request.Result {
-	return r.Execute(&request.Request{Arrived: r.config.Clock.Now(), Access: tenant.Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifests.Set().Target("acme/weather"), Input: rawjson.Value("{}"), Wait: time.Minute})
+	return r.Execute(&request.Request{
+		Arrived: r.config.Clock.Now(), Access: access, Target: r.Manifests.Set().Target("acme/weather"),
+		Input: rawjson.Value("{}"), Wait: time.Minute,
+	})
 }
 
 func TestPanicFailsOneRequestAndForgetsNothing(t *testing.T) {
@@ -107,10 +115,11 @@ func TestPanicAnywhereInARunLeavesNoHold(t *testing.T) {
 	outside, clock := new(fragileProvider), &fragileClock{Clock: clockwork.NewFakeClock()}
 	r, wallet := startRuntime(t, outside, clock), &storage.Funding{PlatformID: "plt", At: time.Now()}
 	require.NoError(t, r.store.Commit(storage.FundWallet(wallet, 100*money.Dollar),
-		storage.FundBudget(&storage.Funding{PlatformID: "plt", UserID: "usr", At: wallet.At}, ledger.Change{Create: true, Max: new(100 * money.Dollar)})))
+		storage.FundBudget(&storage.Funding{PlatformID: "plt", UserID: "usr", At: wallet.At},
+			ledger.Change{Create: true, Max: new(100 * money.Dollar)})))
 	run := func() request.Result {
 		return r.Run(&request.Request{
-			Arrived: clock.Clock.Now(), Access: tenant.Access{PlatformID: "plt", UserID: "usr"}, Target: r.Manifests.Set().Target("acme/draw"),
+			Arrived: clock.Clock.Now(), Access: access, Target: r.Manifests.Set().Target("acme/draw"),
 			Input: rawjson.Value("{}"), Wait: time.Hour, Run: new(request.RunTerms),
 		})
 	}

@@ -62,6 +62,7 @@ func start(t *testing.T, manifest string, settings ...setting) *world {
 	w := &world{t: t, options: server.Defaults(), provider: newProvider(t)}
 	w.options.Listen, w.options.Data, w.options.AdminToken, w.options.LogLevel = "127.0.0.1:0", t.TempDir(), adminToken, slog.LevelDebug
 	w.options.IO = socket.Mode(*runIO)
+	w.options.MaxQueueWait = 0 // tests share the processors, and none may pass or fail by being quick
 	for _, apply := range append(settingsOfRun(), settings...) {
 		apply(w)
 	}
@@ -99,7 +100,7 @@ func (w *world) launch() {
 }
 
 func (w *world) environment() []string {
-	env := []string{"CAPRUN_ADMIN_TOKEN=" + adminToken, "CAPRUN_IO=" + string(w.options.IO)}
+	env := []string{"CAPRUN_MAX_QUEUE_WAIT=0", "CAPRUN_ADMIN_TOKEN=" + adminToken, "CAPRUN_IO=" + string(w.options.IO)}
 	if o := &w.options; o.Store != "" {
 		env = append(env, "CAPRUN_STORE="+o.Store, "CAPRUN_ENCRYPTION_KEY="+o.EncryptionKey, "CAPRUN_CLUSTER_LISTEN="+o.ClusterListen)
 	}

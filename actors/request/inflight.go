@@ -9,7 +9,6 @@ import (
 	"caprun/actors/provider"
 	"caprun/internal/fault"
 	"caprun/internal/ids"
-	"caprun/internal/limit"
 	"caprun/storage"
 )
 
@@ -62,14 +61,14 @@ func Start(request *Request) *InFlight {
 
 // Send takes the request to its user's actor, and on to the capability's if that is shared. It must not be used afterwards.
 func (req *InFlight) Send(directory *host.Directory) Result {
-	unknown := limit.Usage{Limit: req.Target.PerMinute, Reset: req.Arrived}
+	unanswered := req.Refused(nil) // an actor may still have the request after an error, so it cannot be read then
 	_, err := directory.Await(req.UserID, &req.calls[0])
 	if err == nil && req.HandedOn {
 		_, err = directory.Await(req.Target.Ref, &req.calls[1])
 	}
 	if err != nil {
-		// An actor may still have the request, so its usage cannot be read.
-		return Result{Usage: unknown, Failure: fault.From(err)}
+		unanswered.Failure = fault.From(err)
+		return unanswered
 	}
 	defer req.recycle()
 	return req.Result

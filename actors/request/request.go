@@ -69,6 +69,11 @@ func (r *Request) Acts() bool {
 	return r.Target.Mode == manifest.Action || r.Target.Mode == manifest.Call
 }
 
+// Refused is the result of a request whose user's actor has not answered it, so that its allowance is not known.
+func (r *Request) Refused(failure *fault.Error) Result {
+	return Result{Usage: limit.Usage{Limit: r.Target.PerMinute, Reset: r.Arrived}, Failure: failure}
+}
+
 // CacheStatus says where the answer to a state read came from.
 type CacheStatus string
 

@@ -11,9 +11,13 @@ import (
 	"net/http/pprof"
 	"net/netip"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 
+	"github.com/jonboulle/clockwork"
+
+	"caprun/actors/host"
 	"caprun/edge/socket"
 	"caprun/internal/netguard"
 )
@@ -70,6 +74,26 @@ func (s *Server) openIO() (err error) {
 		return nil
 	})
 	return nil
+}
+
+// startShedder gives nil if shedding is turned off, or cannot work here.
+func (s *Server) startShedder(clock clockwork.Clock) *host.Shedder {
+	if s.options.MaxQueueWait == 0 {
+		return nil
+	}
+	probe, err := s.io.NewProbe()
+	if err != nil {
+		s.log.Warn("--max-queue-wait has no effect, since caprun cannot connect to itself over loopback", "error", err)
+		return nil
+	}
+	shedder := host.NewShedder(clock, s.options.MaxQueueWait, probe.Send)
+	var receiving sync.WaitGroup
+	receiving.Go(func() { probe.Receive(shedder.ProbeReturned) })
+	s.onStop(func(context.Context) error {
+		defer receiving.Wait()
+		return probe.Close()
+	})
+	return shedder
 }
 
 // reportIO says which way was chosen, and why if it is not the ring.

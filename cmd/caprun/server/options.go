@@ -44,6 +44,7 @@ type Options struct {
 
 	MaxBodyBytes     int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
 	MaxInFlight      int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
+	MaxQueueWait     time.Duration `group:"Limits" default:"75ms" env:"CAPRUN_MAX_QUEUE_WAIT" help:"When requests keep waiting longer for a processor, some get 503; 0 turns that off."`
 	CacheBytes       int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
 	MaxBufferedBytes int64         `group:"Limits" default:"536870912" env:"CAPRUN_MAX_BUFFERED_BYTES" help:"Memory for request and answer bodies; past it, new work gets 503."`
 	MinFreeBytes     int64         `group:"Limits" default:"268435456" env:"CAPRUN_MIN_FREE_BYTES" help:"With less room than this on the disk, new writes get 503."`
@@ -84,6 +85,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("CAPRUN_ADMIN_TOKEN must have at least %d characters", minAdminTokenLength)
 	case o.IdempotencyRetention < minIdempotencyRetention:
 		return fmt.Errorf("--idempotency-retention must be at least %v, which clients rely on", minIdempotencyRetention)
+	case o.MaxQueueWait < 0:
+		return errors.New("--max-queue-wait must not be negative")
 	case len(o.ClusterEtcd) > 0 && o.Store == "":
 		return errors.New("--cluster-etcd needs --store postgres://..., since nodes cannot share a data directory")
 	case (len(o.ClusterEtcd) > 0) != (o.ClusterListen != ""):

@@ -144,7 +144,7 @@ func (s *Server) startRuntime(store *storage.Store, providers actors.Outside, bu
 	o := &s.options
 	config := actors.Config{
 		Store: store, Outside: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
-		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
+		Shedder: s.startShedder(clock), MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
 		Retention: storage.Retention{
 			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
 		},
