@@ -47,18 +47,9 @@ func readOutcome(call *provider.Call, answer *http1.Response) provider.Outcome {
 	return outcome
 }
 
+// split checks an answer and finds its fields in one pass, since it may be large.
 func split(body []byte, payloadField string) (fields envelope, problem string) {
-	whole, invalid := rawjson.Parse(body, rawjson.Lenient)
-	switch {
-	case invalid != nil && bytes.HasPrefix(bytes.TrimSpace(body), []byte("<")):
-		return fields, "is HTML or XML, not JSON"
-	case invalid != nil:
-		return fields, "cannot be read: " + invalid.Error()
-	case whole.Kind() != '{':
-		return fields, "is " + rawjson.TypeName(whole) + ", not an object"
-	}
-	fields.whole = whole
-	for name, value := range rawjson.Members(whole) {
+	whole, invalid := rawjson.ParseMembers(body, rawjson.Lenient, func(name []byte, value rawjson.Value) {
 		var field *rawjson.Value
 		switch string(name) {
 		case "status":
@@ -70,13 +61,22 @@ func split(body []byte, payloadField string) (fields envelope, problem string) {
 		case "error":
 			field = &fields.failure
 		default:
-			continue
+			return
 		}
 		if *field != nil {
-			problem = fmt.Sprintf("repeats the key %q", name)
+			problem = fmt.Sprintf("repeats the key %q", string(name))
 		}
 		*field = value
+	})
+	switch {
+	case invalid != nil && bytes.HasPrefix(bytes.TrimSpace(body), []byte("<")):
+		return envelope{}, "is HTML or XML, not JSON"
+	case invalid != nil:
+		return envelope{}, "cannot be read: " + invalid.Error()
+	case whole.Kind() != '{':
+		return envelope{}, "is " + rawjson.TypeName(whole) + ", not an object"
 	}
+	fields.whole = whole
 	return fields, problem
 }
 

@@ -7,6 +7,7 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -15,16 +16,27 @@ import (
 const MaxDepth = 128
 
 // Rules say how strictly a text is read.
-type Rules struct{ options jsontext.Options }
+type Rules struct {
+	options jsontext.Options
+	// hold checks what the rules ask beyond JSON's grammar.
+	hold func(Value) bool
+}
 
 var (
 	// Strict refuses repeated keys and broken Unicode.
-	Strict = Rules{jsontext.AllowDuplicateNames(false)}
+	Strict = Rules{jsontext.AllowDuplicateNames(false), func(value Value) bool { return value.IsValid() }}
 	// AllowRepeats is for input that only the provider reads.
-	AllowRepeats = Rules{jsontext.AllowDuplicateNames(true)}
+	AllowRepeats = Rules{jsontext.AllowDuplicateNames(true), hasWholeUnicode}
 	// Lenient also takes broken Unicode, which providers produce when they shorten a string. It is never for callers.
-	Lenient = Rules{verbatim}
+	Lenient = Rules{verbatim, func(Value) bool { return true }}
 )
+
+func hasWholeUnicode(value Value) bool {
+	if bytes.Contains(value, []byte(`\u`)) { // it may be half of a surrogate pair
+		return value.IsValid(jsontext.AllowDuplicateNames(true))
+	}
+	return utf8.Valid(value)
+}
 
 // Error says what is wrong with a text, and where.
 type Error struct {
@@ -50,30 +62,20 @@ func (e Error) Under(field string) *Error {
 }
 
 // Parse checks that text is one JSON value, and returns it without a byte-order mark or surrounding space.
-func Parse(text []byte, rules Rules) (Value, *Error) {
+func Parse(text []byte, rules Rules) (Value, *Error) { return ParseMembers(text, rules, nil) }
+
+// ParseMembers is Parse that, in the same pass, gives visit each member of an object. The text may still be refused
+// after some have been given.
+func ParseMembers(text []byte, rules Rules, visit func(name []byte, value Value)) (Value, *Error) {
 	text = bytes.TrimPrefix(text, []byte("\xef\xbb\xbf"))
-	if !nestsTooDeep(text) && Value(text).IsValid(rules.options) {
-		return bytes.TrimSpace(text), nil
+	value := text[skipSpace(text, 0):]
+	for len(value) > 0 && isSpace(value[len(value)-1]) {
+		value = value[:len(value)-1]
+	}
+	if scanText(value, visit) && rules.hold(value) {
+		return value, nil
 	}
 	return nil, explain(text, rules)
-}
-
-func nestsTooDeep(text []byte) bool {
-	if len(text) <= MaxDepth || bytes.Count(text, []byte("["))+bytes.Count(text, []byte("{")) <= MaxDepth {
-		return false
-	}
-	depth := 0
-	for at := 0; at < len(text) && depth <= MaxDepth; at++ {
-		switch text[at] {
-		case '"':
-			at = stringEnd(text, at) - 1
-		case '[', '{':
-			depth++
-		case ']', '}':
-			depth--
-		}
-	}
-	return depth > MaxDepth
 }
 
 // explain reads a refused text again, token by token, to find the place.

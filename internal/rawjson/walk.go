@@ -10,14 +10,14 @@ import (
 // Members yields an object's decoded names and raw values, in order.
 func Members(object Value) iter.Seq2[[]byte, Value] {
 	return func(yield func([]byte, Value) bool) {
-		for at := nextToken(object, 1); object[at] != '}'; {
-			nameEnd := stringEnd(object, at)
-			start := nextToken(object, nameEnd)
-			end := valueEnd(object, start)
-			if !yield(Text(object[at:nameEnd]), object[start:end]) {
+		for at := NextToken(object, 1); object[at] != '}'; {
+			name, nameEnd := TextAt(object, at)
+			start := NextToken(object, nameEnd)
+			end := ValueEnd(object, start)
+			if !yield(name, object[start:end]) {
 				return
 			}
-			at = nextToken(object, end)
+			at = NextToken(object, end)
 		}
 	}
 }
@@ -25,12 +25,12 @@ func Members(object Value) iter.Seq2[[]byte, Value] {
 // Elements yields an array's raw values, in order.
 func Elements(array Value) iter.Seq[Value] {
 	return func(yield func(Value) bool) {
-		for at := nextToken(array, 1); array[at] != ']'; {
-			end := valueEnd(array, at)
+		for at := NextToken(array, 1); array[at] != ']'; {
+			end := ValueEnd(array, at)
 			if !yield(array[at:end]) {
 				return
 			}
-			at = nextToken(array, end)
+			at = NextToken(array, end)
 		}
 	}
 }
@@ -86,38 +86,46 @@ func TypeName(value Value) string {
 	}
 }
 
-// nextToken skips white space and separators.
-func nextToken(text []byte, at int) int {
+// NextToken skips white space and separators.
+func NextToken(text []byte, at int) int {
 	for text[at] <= ' ' || text[at] == ',' || text[at] == ':' {
 		at++
 	}
 	return at
 }
 
-// stringEnd returns the offset after the string that opens at start, or the text's length if it never closes.
-func stringEnd(text []byte, start int) int {
-	for at := start + 1; at < len(text); at++ {
-		switch text[at] {
+// TextAt is Text for the string that opens at start, and also returns the offset after it.
+func TextAt(text []byte, start int) (decoded []byte, end int) {
+	if at := skipPlain(text, start+1); text[at] == '"' {
+		return text[start+1 : at], at + 1
+	}
+	end = StringEnd(text, start)
+	return Text(text[start:end]), end
+}
+
+// StringEnd returns the offset after the string that opens at start.
+func StringEnd(text []byte, start int) int {
+	for at := start + 1; ; at++ {
+		switch at = skipPlain(text, at); text[at] {
 		case '"':
 			return at + 1
 		case '\\':
 			at++
 		}
 	}
-	return len(text)
 }
 
-// valueEnd returns the offset after the member or element that begins at start.
-func valueEnd(text []byte, start int) int {
+// ValueEnd returns the offset after the value that begins at start.
+func ValueEnd(text []byte, start int) int {
 	at := start
 	switch text[start] {
 	case '"':
-		return stringEnd(text, start)
+		return StringEnd(text, start)
 	case '{', '[':
 		for depth := 0; ; at++ {
 			switch text[at] {
 			case '"':
-				at = stringEnd(text, at) - 1
+				at = StringEnd(text, at) - 1
 			case '{', '[':
 				depth++
 			case '}', ']':
@@ -127,7 +135,7 @@ func valueEnd(text []byte, start int) int {
 			}
 		}
 	}
-	for text[at] > ' ' && text[at] != ',' && text[at] != '}' && text[at] != ']' {
+	for at < len(text) && text[at] > ' ' && text[at] != ',' && text[at] != '}' && text[at] != ']' {
 		at++
 	}
 	return at
