@@ -1,7 +1,6 @@
 package provider
 
 import (
-	"strconv"
 
 	"caprun/internal/fault"
 
@@ -19,19 +18,11 @@ func checkOutput(target *manifest.Target, payload rawjson.Value) *fault.Error {
 	if payload == nil {
 		payload = rawjson.Value("null")
 	}
-	var problem *rawjson.Error
-	if target.Mode != manifest.History || target.OutputIsList {
-		problem = target.Output.Check(payload)
-	} else {
-		index := 0
-		for item := range rawjson.Elements(payload) {
-			if problem = target.Output.Check(item); problem != nil {
-				problem = problem.Under("[" + strconv.Itoa(index) + "]")
-				break
-			}
-			index++
-		}
+	check := target.Output.Check
+	if target.Mode == manifest.History && !target.OutputIsList {
+		check = target.Output.CheckElements
 	}
+	problem := check(payload)
 	if problem == nil {
 		return nil
 	}
@@ -41,13 +32,5 @@ func checkOutput(target *manifest.Target, payload rawjson.Value) *fault.Error {
 
 // SaysOK is false for a body whose top level has an ok or a success that is false.
 func SaysOK(body rawjson.Value) bool {
-	if body.Kind() != '{' {
-		return true
-	}
-	for name, value := range rawjson.Members(body) {
-		if value[0] == 'f' && (string(name) == "ok" || string(name) == "success") {
-			return false
-		}
-	}
-	return true
+	return !rawjson.HasFalse(body, "ok", "success")
 }

@@ -39,6 +39,16 @@ func TestWithMember(t *testing.T) {
 	require.Equal(t, `{"b":[ 2 ],"a":1}`, string(WithMember(Value(`{"a":null, "b":[ 2 ], "\u0061":3}`), "a", Value("1"))))
 }
 
+func TestHasFalse(t *testing.T) {
+	for text, want := range map[string]bool{
+		`{"ok":false}`: true, "{\"a\":false,\"success\" :\n false}": true, `{"\u006fk":false}`: true, `{"ok":true,"ok":false}`: true,
+		`{"ok":"false"}`: false, `{"a":{"ok":false}}`: false, `{"look":false}`: false, `{"a\"ok":false}`: false,
+		`[{"ok":false}]`: false, `false`: false, `{}`: false, ``: false,
+	} {
+		require.Equal(t, want, HasFalse(Value(text), "ok", "success"), text)
+	}
+}
+
 // rebuild decodes a value through this package's walkers only.
 func rebuild(value Value) any {
 	switch value.Kind() {

@@ -3,6 +3,7 @@ package rawjson
 import (
 	"bytes"
 	"iter"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -43,6 +44,40 @@ func Member(object Value, name string) Value {
 		}
 	}
 	return nil
+}
+
+// HasFalse reports whether the value is an object in which a member with one of the names is false. The names must be
+// made of letters, and not hold the word "false".
+func HasFalse(value Value, names ...string) bool {
+	if value.Kind() != '{' || !mayHaveFalse(value, names) {
+		return false
+	}
+	for name, member := range Members(value) {
+		if member[0] == 'f' && slices.Contains(names, string(name)) {
+			return true
+		}
+	}
+	return false
+}
+
+// mayHaveFalse looks at what stands before each "false", at any depth, which is much quicker than a walk.
+func mayHaveFalse(text []byte, names []string) bool {
+	for {
+		before, after, found := bytes.Cut(text, []byte("false"))
+		if !found {
+			return false
+		}
+		for len(before) > 0 && (before[len(before)-1] <= ' ' || before[len(before)-1] == ':') {
+			before = before[:len(before)-1]
+		}
+		if before, isName := bytes.CutSuffix(before, []byte(`"`)); isName {
+			name := before[bytes.LastIndexByte(before, '"')+1:]
+			if slices.Contains(names, string(name)) || bytes.IndexByte(name, '\\') >= 0 {
+				return true
+			}
+		}
+		text = after
+	}
 }
 
 // WithMember returns a copy of an object in which the name has the value, and no other.

@@ -2,42 +2,46 @@ package schema
 
 import (
 	"bytes"
-	"math"
-	"regexp"
 	"slices"
-	"strconv"
-	"unicode/utf8"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"caprun/internal/rawjson"
 )
 
-// quick accepts plainly valid values straight from their bytes, with no tree and no allocation. In a profile of
-// cached reads, the full validator took more time than all the rest of caprun's own code.
+// quick checks a value straight from its bytes, with no tree and, for common schemas, no allocation.
 //
-// It only ever says "valid" or "not sure". Whatever it is not sure of goes to the full validator, which alone
-// refuses. A schema with a keyword that is not handled here has no quick form; a nil quick is sure of nothing.
+// It is made from what the full validator has compiled, so references and drafts are already settled. Its answer is
+// exact, as oneOf and not require: where it cannot tell, it asks the full validator about that part of the value alone.
+// It never says why a value is invalid.
+//
+// A value with a repeated key or an overlong number breaks every schema. So that one cannot slip past under a "not",
+// a match always walks the whole value, if only against anything.
 type quick struct {
 	types typeSet
-	// choices are the texts of an enum.
-	choices []rawjson.Value
+	// These are nil where the schema says nothing about values of the type.
+	text   *textRules
+	number *numberRules
+	object *objectRules
+	array  *arrayRules
+	// choices are those of enum or const.
+	choices *choices
+	// combined is nil unless other schemas apply to the same value.
+	combined *combination
 
-	properties []property
-	required   [][]byte
-	// others is for the members not in properties, and items for an array's elements.
-	others, items *quick
-
-	length, count, value bounds
-	pattern              *regexp.Regexp
+	full *jsonschema.Schema
+	// hard marks a schema with a keyword that is left to the full validator.
+	hard bool
 }
 
-type property struct {
-	name   []byte
-	schema *quick
+// combination is the keywords that apply other schemas to the same value. $ref is one more of allOf.
+type combination struct {
+	allOf, anyOf, oneOf   []*quick
+	not                   *quick
+	when, then, otherwise *quick
+	// own has the schema's other keywords. It is nil if there are none, and one of the lists walks the value.
+	own *quick
 }
-
-type bounds struct{ least, most float64 }
-
-func (b bounds) hold(figure float64) bool { return b.least <= figure && figure <= b.most }
 
 type typeSet uint8
 
@@ -45,179 +49,143 @@ const (
 	nullType typeSet = 1 << iota
 	booleanType
 	integerType
-	numberType
+	fractionType
 	stringType
 	arrayType
 	objectType
+	allTypes = objectType<<1 - 1
 )
 
-var typesByName = map[string]typeSet{
-	"null": nullType, "boolean": booleanType, "integer": integerType, "number": integerType | numberType,
-	"string": stringType, "array": arrayType, "object": objectType,
-}
+// invalid is what a match returns in place of an offset.
+const invalid = 0
 
-const (
-	// Repeated keys are found by comparing each with all before it.
-	maxQuickMembers = 32
-	// Up to this many digits, distinct decimals are distinct floats, in the same order.
-	maxQuickDigits = 15
+var (
+	anything = &quick{types: allTypes}
+	nothing  = &quick{}
 )
 
-var unbounded = bounds{math.Inf(-1), math.Inf(1)}
-
-// anything is the schema {}. It still walks a value, to be sure that no key is repeated.
-var anything = func() *quick {
-	q := &quick{types: math.MaxUint8, length: unbounded, count: unbounded, value: unbounded}
-	q.others, q.items = q, q
-	return q
-}()
-
-// compileQuick takes a schema that the full validator has found to be well formed.
-func compileQuick(schema rawjson.Value) *quick {
-	if schema.Kind() != '{' {
-		if string(schema) == "true" {
-			return anything
+// match checks the value that begins at start, and returns the offset after it.
+func (q *quick) match(text []byte, start int) (end int) {
+	switch first := text[start]; {
+	case q.combined != nil:
+		return q.combined.match(text, start)
+	case q.hard:
+		return q.askFull(text, start)
+	case first == '"':
+		if q.types&stringType == 0 {
+			return invalid
 		}
-		return nil
-	}
-	q := *anything
-	for keyword, argument := range rawjson.Members(schema) {
-		if !q.learn(string(keyword), argument) {
-			return nil
+		if q.text == nil && q.choices == nil {
+			return rawjson.StringEnd(text, start)
 		}
-	}
-	return &q
-}
-
-func (q *quick) learn(keyword string, argument rawjson.Value) (understood bool) {
-	if limit := q.limitOf(keyword); limit != nil {
-		*limit, understood = plainNumber(argument)
-		return understood
-	}
-	switch keyword {
-	case "title", "description", "default", "examples", "deprecated", "readOnly", "writeOnly", "$comment":
-	case "type":
-		q.types = 0
-		for _, name := range listed(argument) {
-			q.types |= typesByName[string(rawjson.Text(name))]
+		decoded, end := rawjson.TextAt(text, start)
+		return endIf(end, (q.choices == nil || q.choices.hasText(decoded)) && (q.text == nil || q.text.allow(decoded)))
+	case first == '{':
+		if q.types&objectType == 0 {
+			return invalid
 		}
-	case "enum":
-		if q.choices = listed(argument); len(q.choices) == 0 {
-			return false
+		return q.matchObject(text, start)
+	case first == '[':
+		if q.types&arrayType == 0 {
+			return invalid
 		}
-	case "required":
-		for _, name := range listed(argument) {
-			q.required = append(q.required, rawjson.Text(name))
-		}
-	case "properties":
-		for name, schema := range rawjson.Members(argument) {
-			q.properties = append(q.properties, property{name, compileQuick(schema)})
-		}
-	case "additionalProperties":
-		q.others = compileQuick(argument)
-	case "items":
-		q.items = compileQuick(argument)
-	case "pattern":
-		q.pattern, _ = regexp.Compile(string(rawjson.Text(argument)))
-		return q.pattern != nil
+		return q.matchArray(text, start)
+	case first == 'n':
+		return endIf(start+len("null"), q.types&nullType != 0)
+	case first == 't':
+		return endIf(start+len("true"), q.types&booleanType != 0 && (q.choices == nil || q.choices.hasTrue))
+	case first == 'f':
+		return endIf(start+len("false"), q.types&booleanType != 0 && (q.choices == nil || q.choices.hasFalse))
+	case q.types&integerType == 0:
+		return invalid
 	default:
-		return false
-	}
-	return true
-}
-
-func (q *quick) limitOf(keyword string) *float64 {
-	return map[string]*float64{
-		"minLength": &q.length.least, "maxLength": &q.length.most,
-		"minItems": &q.count.least, "maxItems": &q.count.most,
-		"minimum": &q.value.least, "maximum": &q.value.most,
-	}[keyword]
-}
-
-// listed gives an array's elements, or any other value on its own.
-func listed(value rawjson.Value) []rawjson.Value {
-	if value.Kind() != '[' {
-		return []rawjson.Value{value}
-	}
-	return slices.Collect(rawjson.Elements(value))
-}
-
-// plainNumber reads a number that a float compares exactly.
-func plainNumber(text []byte) (float64, bool) {
-	if len(text) > maxQuickDigits || bytes.ContainsAny(text, "eE") {
-		return 0, false
-	}
-	figure, err := strconv.ParseFloat(string(text), 64)
-	return figure, err == nil
-}
-
-func (q *quick) accepts(value rawjson.Value) bool {
-	if q == nil || q.choices != nil && !slices.ContainsFunc(q.choices, func(choice rawjson.Value) bool { return bytes.Equal(choice, value) }) {
-		return false
-	}
-	switch value[0] {
-	case '{':
-		return q.types&objectType != 0 && q.acceptsObject(value)
-	case '[':
-		return q.types&arrayType != 0 && q.acceptsArray(value)
-	case '"':
-		text := rawjson.Text(value)
-		return q.types&stringType != 0 && q.length.hold(float64(utf8.RuneCount(text))) && (q.pattern == nil || q.pattern.Match(text))
-	case 't', 'f':
-		return q.types&booleanType != 0
-	case 'n':
-		return q.types&nullType != 0
-	default:
-		return q.acceptsNumber(value)
+		return q.matchNumber(text, start)
 	}
 }
 
-func (q *quick) acceptsNumber(number []byte) bool {
-	if q.types&numberType == 0 && (q.types&integerType == 0 || bytes.ContainsAny(number, ".eE")) {
-		return false
+func endIf(end int, valid bool) int {
+	if valid {
+		return end
 	}
-	if q.value == unbounded {
-		return !tooManyDigits(number)
-	}
-	figure, plain := plainNumber(number)
-	return plain && q.value.hold(figure)
+	return invalid
 }
 
-func (q *quick) acceptsArray(array rawjson.Value) bool {
-	count := 0.0
-	for element := range rawjson.Elements(array) {
-		if count++; !q.items.accepts(element) {
-			return false
+func (q *quick) askFull(text []byte, start int) int {
+	end := rawjson.ValueEnd(text, start)
+	instance, problem := decode(text[start:end], nil)
+	return endIf(end, problem == nil && (q.full == nil || q.full.Validate(instance) == nil))
+}
+
+func (c *combination) match(text []byte, start int) (end int) {
+	if c.own != nil {
+		if end = c.own.match(text, start); end == invalid {
+			return invalid
 		}
 	}
-	return q.count.hold(count)
-}
-
-func (q *quick) acceptsObject(object rawjson.Value) bool {
-	seen := make([][]byte, 0, maxQuickMembers)
-	for name, value := range rawjson.Members(object) {
-		if len(seen) == maxQuickMembers || contains(seen, name) || !q.member(name).accepts(value) {
-			return false
-		}
-		seen = append(seen, name)
-	}
-	for _, name := range q.required {
-		if !contains(seen, name) {
-			return false
+	for _, part := range c.allOf {
+		if end = part.match(text, start); end == invalid {
+			return invalid
 		}
 	}
-	return true
-}
-
-func (q *quick) member(name []byte) *quick {
-	for _, p := range q.properties {
-		if bytes.Equal(p.name, name) {
-			return p.schema
+	for _, option := range c.anyOf {
+		if end = option.match(text, start); end != invalid {
+			break
 		}
 	}
-	return q.others
+	if c.anyOf != nil && end == invalid {
+		return invalid
+	}
+	if c.oneOf != nil {
+		end = matchOne(c.oneOf, text, start)
+	}
+	if end == invalid || c.not != nil && c.not.match(text, start) != invalid {
+		return invalid
+	}
+	if c.when == nil {
+		return end
+	}
+	branch := c.then
+	if c.when.match(text, start) == invalid {
+		branch = c.otherwise
+	}
+	return endIf(end, branch == anything || branch.match(text, start) != invalid)
 }
 
-func contains(names [][]byte, name []byte) bool {
-	return slices.ContainsFunc(names, func(other []byte) bool { return bytes.Equal(other, name) })
+func matchOne(options []*quick, text []byte, start int) (end int) {
+	for _, option := range options {
+		if optionEnd := option.match(text, start); optionEnd != invalid {
+			if end != invalid {
+				return invalid
+			}
+			end = optionEnd
+		}
+	}
+	return end
 }
+
+// choices leave out null, which the schema's types settle.
+type choices struct {
+	// texts are sorted.
+	texts             [][]byte
+	numbers           []figure
+	hasTrue, hasFalse bool
+}
+
+func (c *choices) hasText(text []byte) bool {
+	const maxLinear = 8
+	if len(c.texts) > maxLinear {
+		_, found := slices.BinarySearchFunc(c.texts, text, bytes.Compare)
+		return found
+	}
+	for _, choice := range c.texts {
+		if bytes.Equal(choice, text) {
+			return true
+		}
+	}
+	return false
+}
+
+// span bounds a length or a count.
+type span struct{ least, most int }
+
+func (s span) holds(count int) bool { return s.least <= count && count <= s.most }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"github.com/santhosh-tekuri/jsonschema/v6/kind"
@@ -29,8 +30,9 @@ var english = message.NewPrinter(language.English)
 
 // Schema is compiled and safe for concurrent use. A nil Schema accepts everything.
 type Schema struct {
-	full  *jsonschema.Schema
-	quick *quick
+	full *jsonschema.Schema
+	// quick is made at the first check, since most of a large catalog is never called.
+	quick func() *quick
 }
 
 // Compile reads a schema of draft 2020-12, or of the draft that its $schema names.
@@ -49,14 +51,37 @@ func Compile(text rawjson.Value) (*Schema, error) {
 	if err != nil {
 		return nil, explainCompile(err)
 	}
-	return &Schema{full: full, quick: compileQuick(text)}, nil
+	return &Schema{full: full, quick: sync.OnceValue(func() *quick { return compileQuick(full) })}, nil
 }
 
 // Check returns the first thing wrong with the value, or nil.
 func (s *Schema) Check(value rawjson.Value) *rawjson.Error {
-	if s == nil || s.quick.accepts(value) {
+	if s == nil || s.quick().match(value, 0) != invalid {
 		return nil
 	}
+	return s.checkFully(value)
+}
+
+// CheckElements is Check for each element of an array.
+func (s *Schema) CheckElements(array rawjson.Value) *rawjson.Error {
+	if s == nil {
+		return nil
+	}
+	q := s.quick()
+	for index, at := 0, rawjson.NextToken(array, 1); array[at] != ']'; index++ {
+		end := q.match(array, at)
+		if end == invalid {
+			end = rawjson.ValueEnd(array, at)
+			if problem := s.checkFully(array[at:end]); problem != nil {
+				return problem.Under("[" + strconv.Itoa(index) + "]")
+			}
+		}
+		at = rawjson.NextToken(array, end)
+	}
+	return nil
+}
+
+func (s *Schema) checkFully(value rawjson.Value) *rawjson.Error {
 	instance, problem := decode(value, nil)
 	if problem != nil {
 		return problem

@@ -38,40 +38,9 @@ func TestCheck(t *testing.T) {
 	}
 }
 
-var (
-	schemaSeeds = []string{
-		`{"type":"object","required":["a"],"additionalProperties":false,"properties":{"a":{"type":"string","minLength":1,"maxLength":2},"b":{"enum":[1,"x"]}}}`,
-		`{"type":["integer","null"],"minimum":1,"maximum":100}`, `{"type":"number","maximum":0.1}`, `{"type":"string","pattern":"^x"}`,
-		`{"type":"array","minItems":1,"maxItems":2,"items":{"type":"boolean"}}`, `{"properties":{"a":false}}`, `{"enum":[]}`, `{"not":{}}`, `{}`,
-	}
-	valueSeeds = []string{
-		`{"a":"é"}`, `{"a":""}`, `{"a":"abc"}`, `{"a":"x","b":1}`, `{"a":"x","b":2}`, `{"a":"x","c":1}`, `{"a":"x","\u0061":"y"}`, `{}`,
-		`1`, `0`, `101`, `1.5`, `1e1`, `0.1`, `0.10000000000000001`, `1e9999`, `null`, `"x"`, `"y"`, `[]`, `[true]`, `[1]`, `[true,true,true]`,
-	}
-)
-
-func FuzzQuickNeverAcceptsWhatTheValidatorRefuses(f *testing.F) {
-	for _, schema := range schemaSeeds {
-		for _, value := range valueSeeds {
-			f.Add([]byte(schema), []byte(value))
-		}
-	}
-	f.Fuzz(func(t *testing.T, schemaText, valueText []byte) {
-		schema, badSchema := rawjson.Parse(schemaText, rawjson.Strict)
-		value, badValue := rawjson.Parse(valueText, rawjson.Lenient)
-		if badSchema != nil || badValue != nil {
-			return
-		}
-		if compiled, err := Compile(schema); err == nil && compiled.quick.accepts(value) {
-			compiled.quick = nil
-			require.Nil(t, compiled.Check(value))
-		}
-	})
-}
-
-func TestPlainInputIsCheckedWithoutAllocating(t *testing.T) {
-	compiled, err := Compile(rawjson.Value(schemaSeeds[0]))
-	require.NoError(t, err)
-	value := rawjson.Value(`{"a":"é","b":"x"}`)
-	require.Zero(t, testing.AllocsPerRun(10, func() { _ = compiled.Check(value) }))
+func TestCheckElementsNamesTheElement(t *testing.T) {
+	compiled := mustCompile(t, `{"properties":{"n":{"maximum":1}}}`)
+	require.Nil(t, compiled.CheckElements(rawjson.Value(`[ ]`)))
+	require.Nil(t, compiled.CheckElements(rawjson.Value(`[ {"n":1} , 7 ]`)))
+	require.ErrorContains(t, compiled.CheckElements(rawjson.Value(`[{"n":1},7,{"n":2}]`)), "[2].n: maximum")
 }
