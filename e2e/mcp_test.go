@@ -105,6 +105,25 @@ func TestMCPOverPlainHTTP(t *testing.T) {
 	w.platform.post("/mcp", "{}").expect(403)
 }
 
+func TestEachCallOfAnMCPBatchHasItsOwnRequestID(t *testing.T) {
+	const header = "X-Aiffinity-Request-Id"
+	w := start(t, shop)
+	w.fund("1")
+	ann := w.buyer("ann", "1")
+	w.provider.on("draw", fine)
+	run := toolCall("capability_run", `{"capability":"draw"}`)
+	alone := ann.post("/mcp", run).expect(200)
+	require.Equal(t, alone.header.Get(header), w.provider.last("draw").header(header))
+
+	ann.post("/mcp", "["+run+","+strings.Replace(run, `"id":1`, `"id":2`, 1)+"]").expect(200)
+	seen := map[string]bool{}
+	for _, call := range w.provider.received("draw") {
+		require.Regexp(t, "^req_", call.header(header))
+		seen[call.header(header)] = true
+	}
+	require.Len(t, seen, 3)
+}
+
 func TestTypeScriptMCPClients(t *testing.T) {
 	node := needProgram(t, "node")
 	if _, err := os.Stat("testdata/mcp/node_modules"); err != nil {

@@ -30,15 +30,8 @@ func (x *exchange) checkURL(segments [][]byte) *fault.Error {
 
 // checkRepeats refuses an object that has a key twice, and does not look into its values.
 func checkRepeats(object rawjson.Value) *fault.Error {
-	if object.Kind() != '{' {
-		return nil
-	}
-	seen := map[string]bool{}
-	for name := range rawjson.Members(object) {
-		if seen[string(name)] {
-			return repeatedKey(string(name))
-		}
-		seen[string(name)] = true
+	if problem := rawjson.CheckRepeats(object); problem != nil {
+		return fault.Invalid(problem.Path, "%s", problem.Reason)
 	}
 	return nil
 }

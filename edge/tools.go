@@ -1,14 +1,11 @@
 package edge
 
 import (
-	"bytes"
 	"cmp"
-	"context"
-	"encoding/json"
 
-	"github.com/modelcontextprotocol/go-sdk/mcp"
-
+	"caprun/edge/mcp"
 	"caprun/internal/fault"
+	"caprun/internal/ids"
 	"caprun/internal/rawjson"
 	"caprun/storage"
 )
@@ -30,13 +27,12 @@ var advice = map[fault.Code]string{
 // tool gives an answer as JSON, and says whether an agent should take it as a failure.
 type tool func(x *exchange, arguments rawjson.Value) (answer rawjson.Value, failed bool, err error)
 
-// addTools takes arguments raw: the SDK's typed tools go through floats, and would change long integers.
-func (e *Edge) addTools(server *mcp.Server) {
+func tools() (all []mcp.Tool[*exchange]) {
 	add := func(name, description, properties, required string, readOnly bool, use tool) {
-		server.AddTool(&mcp.Tool{
-			Name: name, Description: description, Annotations: &mcp.ToolAnnotations{ReadOnlyHint: readOnly},
-			InputSchema: json.RawMessage(`{"type":"object","properties":{` + properties + `},"required":[` + required + `]}`),
-		}, e.handleTool(use))
+		all = append(all, mcp.Tool[*exchange]{
+			Name: name, Description: description, ReadOnly: readOnly, Use: use.answer,
+			InputSchema: rawjson.Value(`{"type":"object","properties":{` + properties + `},"required":[` + required + `]}`),
+		})
 	}
 	add("list_capabilities", "List the categories of things that can be done, with how many providers each has and its lowest price in US dollars.",
 		`"domain":{"type":"string","description":"Only categories of this domain."}`, ``, true,
@@ -63,6 +59,7 @@ func (e *Edge) addTools(server *mcp.Server) {
 		"max_pay":{"type":"number","exclusiveMinimum":0,"description":"Refuse the run if it could cost more US dollars than this."},
 		"idempotency_key":{"type":"string","description":"Any unique text. Calling again with it and the same input gives the same run, charged once."}`,
 		`"capability"`, false, runTool)
+	return all
 }
 
 func browsingTool[Query, View any](answer func(browser, Query) (View, error)) tool {
@@ -103,28 +100,25 @@ func runTool(x *exchange, arguments rawjson.Value) (rawjson.Value, bool, error) 
 	return rawjson.MustMarshal(waiting), false, nil
 }
 
-func (e *Edge) handleTool(use tool) mcp.ToolHandler {
-	return func(ctx context.Context, call *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
-		visit := ctx.Value(visitKey{}).(*mcpVisit)
-		visit.Lock()
-		defer visit.Unlock()
-		answer, failed, err := e.useTool(use, visit.x, rawjson.Value(bytes.TrimSpace(call.Params.Arguments)))
-		if err != nil {
-			failure := visit.x.explain(err)
-			failed, answer = true, rawjson.MustMarshal(struct {
-				fault.Envelope
-				Advice string `json:"advice,omitzero"`
-			}{fault.Envelope{Status: "error", Error: failure}, advice[failure.Code]})
-		}
-		return &mcp.CallToolResult{
-			IsError: failed, Content: []mcp.Content{&mcp.TextContent{Text: string(answer)}}, StructuredContent: json.RawMessage(answer),
-		}, nil
+func (use tool) answer(x *exchange, call mcp.Call) mcp.Result {
+	if call.InBatch { // a provider may take two requests with one id for a repeat
+		defer func(batchID string) { x.requestID = batchID }(x.requestID)
+		x.requestID = ids.Random("req_")
 	}
+	answer, failed, err := use.guarded(x, call.Arguments)
+	if err == nil {
+		return mcp.Result{Answer: answer, Failed: failed}
+	}
+	failure := x.explain(err)
+	return mcp.Result{Failed: true, Answer: rawjson.MustMarshal(struct {
+		fault.Envelope
+		Advice string `json:"advice,omitzero"`
+	}{fault.Envelope{Status: "error", Error: failure}, advice[failure.Code]})}
 }
 
-// useTool runs on a goroutine of the SDK's, where a panic would end the process.
-func (e *Edge) useTool(use tool, x *exchange, arguments rawjson.Value) (answer rawjson.Value, failed bool, err error) {
-	defer e.contain(&err)
+// guarded turns a panic into an error.
+func (use tool) guarded(x *exchange, arguments rawjson.Value) (answer rawjson.Value, failed bool, err error) {
+	defer x.edge.contain(&err)
 	if rawjson.Absent(arguments) {
 		arguments = emptyObject
 	}

@@ -78,6 +78,21 @@ func ParseMembers(text []byte, rules Rules, visit func(name []byte, value Value)
 	return nil, explain(text, rules)
 }
 
+// CheckRepeats refuses an object that has a key twice, and does not look into its values.
+func CheckRepeats(object Value) *Error {
+	if object.Kind() != '{' {
+		return nil
+	}
+	seen := map[string]bool{}
+	for name := range Members(object) {
+		if seen[string(name)] {
+			return &Error{Path([]string{string(name)}), "this key is repeated"}
+		}
+		seen[string(name)] = true
+	}
+	return nil
+}
+
 // explain reads a refused text again, token by token, to find the place.
 func explain(text []byte, rules Rules) *Error {
 	decoder := jsontext.NewDecoder(bytes.NewReader(text), rules.options)
