@@ -64,7 +64,7 @@ func checkAnswers(ctx context.Context, server contestant, requests []openloop.Re
 	if err != nil {
 		return err
 	}
-	defer c.Close() //nolint:errcheck // every answer has been read
+	defer c.Close()
 	for _, r := range requests {
 		if err := errors.Join(ctx.Err(), c.check(r)); err != nil {
 			return err
