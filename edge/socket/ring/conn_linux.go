@@ -44,6 +44,9 @@ type Conn struct {
 	got       int
 	readErrno syscall.Errno
 	hungUp    func()
+	// solo is set while the shard does not hear of input.
+	solo        *solo
+	roundsAlone int
 
 	// queued is what Write has accepted and the socket has not. It is nil, and never empty.
 	queued *buffer
@@ -72,10 +75,14 @@ func (c *Conn) failed(op string, err error) error {
 }
 
 // notice takes an event from epoll.
-func (c *Conn) notice(events uint32) {
+func (c *Conn) notice(events uint32, alone bool) {
 	const ended = unix.EPOLLHUP | unix.EPOLLERR
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.roundsAlone++
+	if !alone {
+		c.roundsAlone = 0
+	}
 	if events&(unix.EPOLLRDHUP|unix.EPOLLPRI|ended) != 0 {
 		c.interrupted = true
 	}
@@ -135,7 +142,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		case c.readable:
 			c.received(direct.Receive(uintptr(c.fd), p))
 		default:
-			c.changed.Wait()
+			c.awaitInput()
 		}
 	}
 	switch {
@@ -163,7 +170,7 @@ func (c *Conn) received(n int, errno syscall.Errno) {
 func (c *Conn) Quiet() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return !c.closed && c.writeErrno == 0 && (!c.readable || c.peek())
+	return !c.closed && c.writeErrno == 0 && (!c.readable && c.solo == nil || c.peek())
 }
 
 // QuietNow asks the kernel.
@@ -185,6 +192,7 @@ func (c *Conn) Watch(hungUp func()) error {
 	if c.closed {
 		return c.failed("watch", net.ErrClosed)
 	}
+	c.endSolo()
 	c.hungUp = hungUp
 	c.reportHangUp()
 	return nil
@@ -215,6 +223,7 @@ func (c *Conn) Close() error {
 	if c.closed {
 		return c.failed("close", net.ErrClosed)
 	}
+	c.endSolo()
 	c.sendQueued()
 	c.closed, c.hungUp = true, nil
 	c.readBy.clear()

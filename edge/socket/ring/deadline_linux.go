@@ -49,6 +49,7 @@ func (c *Conn) setDeadline(d *deadline, t time.Time) {
 	switch left := time.Until(t); {
 	case left <= 0:
 		d.passed = true
+		c.endSolo()
 		c.changed.Broadcast()
 	case d.timer == nil:
 		d.armed, d.timer = t, time.AfterFunc(left, func() { c.timerFired(d) })

@@ -29,7 +29,7 @@
 // There is a shard for each processor, and they share no lock. Each has an epoll set, an io_uring and two goroutines.
 // One sleeps on the set in Go's poller, so that connections outside this package get their turn in every round. The
 // other sleeps until something is written. A connection that is alone in its round has nothing to share, and makes
-// plain system calls without waiting for either.
+// plain system calls without waiting for either. If it stays alone, it also waits for input by itself: see solo.
 //
 // The io_uring is driven by hand. Two operations that never wait need little of what a binding offers.
 package ring

@@ -109,6 +109,62 @@ func TestOnlyABusyConnectionHasABuffer(t *testing.T) {
 	require.Eventually(t, holds(conn, func() bool { return conn.queued == nil && conn.into == nil }), patience, time.Millisecond)
 }
 
+// goSolo exchanges messages until the connection waits for them by itself.
+func goSolo(t *testing.T, conn *Conn, peer net.Conn) {
+	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+	for end := time.Now().Add(patience); !holds(conn, func() bool { return conn.solo != nil })(); {
+		require.True(t, time.Now().Before(end))
+		time.AfterFunc(time.Millisecond, func() { _, _ = peer.Write([]byte("x")) })
+		n, err := conn.Read(make([]byte, 8))
+		require.NoError(t, err)
+		require.Equal(t, 1, n)
+	}
+}
+
+func TestALoneConnectionMissesNothing(t *testing.T) {
+	r := newRing(t)
+	defer r.Close(context.Background())
+	conn, peer := connect(t, r)
+	buffer := make([]byte, 8)
+
+	goSolo(t, conn, peer)
+	require.True(t, conn.Quiet())
+	_, err := peer.Write([]byte("ab"))
+	require.NoError(t, err)
+	require.Eventually(t, func() bool { return !conn.Quiet() }, patience, time.Millisecond)
+	_, err = io.ReadFull(conn, buffer[:2])
+	require.NoError(t, err)
+
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(10*time.Millisecond)))
+	_, err = conn.Read(buffer)
+	require.ErrorIs(t, err, os.ErrDeadlineExceeded)
+
+	goSolo(t, conn, peer)
+	conn.shard.crowded.Store(true)
+	time.AfterFunc(10*time.Millisecond, func() { _, _ = peer.Write([]byte("x")) })
+	_, err = conn.Read(buffer)
+	require.NoError(t, err)
+	require.Zero(t, conn.shard.solos.Load(), "it joins the batches again")
+
+	goSolo(t, conn, peer)
+	time.AfterFunc(10*time.Millisecond, func() { _ = conn.Close() })
+	_, err = conn.Read(buffer)
+	require.ErrorIs(t, err, net.ErrClosed)
+	_, err = peer.Read(buffer)
+	require.Equal(t, io.EOF, err, "the duplicate is closed too")
+
+	conn, peer = connect(t, r)
+	goSolo(t, conn, peer)
+	hungUp := make(chan struct{})
+	require.NoError(t, conn.Watch(func() { close(hungUp) }))
+	require.NoError(t, peer.Close())
+	select {
+	case <-hungUp:
+	case <-time.After(patience):
+		t.Fatal("the hang-up went unnoticed")
+	}
+}
+
 // Both kinds of result are checked through the kernel, and where it refuses the call, as it may when short of memory.
 func TestABatchGivesEachOperationItsResult(t *testing.T) {
 	newRing(t).Close(context.Background())

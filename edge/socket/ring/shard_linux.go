@@ -21,6 +21,9 @@ const (
 	maxBatchBytes = 256 << 10
 	// maxYields bounds how often the sender steps back for goroutines that may add to its batch.
 	maxYields = 4
+
+	inputEvents  = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
+	outputEvents = unix.EPOLLOUT | unix.EPOLLET
 )
 
 // shard batches the system calls of its connections. Locks are taken in the order flushing, a Conn's mu, mu.
@@ -29,7 +32,10 @@ type shard struct {
 	epollFD int
 	written chan struct{}
 	// alone says that the latest round had one connection. The next Write clears it, and is not queued.
-	alone         atomic.Bool
+	alone atomic.Bool
+	// crowded says that it had more.
+	crowded       atomic.Bool
+	solos         atomic.Int32
 	open, running sync.WaitGroup
 
 	mu      sync.Mutex
@@ -86,13 +92,18 @@ func (s *shard) add(c *Conn) error {
 	if s.closing {
 		return net.ErrClosed
 	}
-	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET, Fd: c.fd}
+	event := unix.EpollEvent{Events: inputEvents | outputEvents, Fd: c.fd}
 	if err := unix.EpollCtl(s.epollFD, unix.EPOLL_CTL_ADD, int(c.fd), &event); err != nil {
 		return os.NewSyscallError("epoll_ctl", err)
 	}
 	s.conns[c.fd] = c
 	s.open.Add(1)
 	return nil
+}
+
+// listenFor changes the events of a connection that is in the set, which cannot fail. Those that hold already are reported.
+func (s *shard) listenFor(fd int32, events uint32) {
+	_ = unix.EpollCtl(s.epollFD, unix.EPOLL_CTL_MOD, int(fd), &unix.EpollEvent{Events: events, Fd: fd})
 }
 
 // remove closes the descriptor, which also takes it out of the set.
@@ -136,6 +147,7 @@ func (s *shard) poll(epoll uintptr) (finished bool) {
 			return false
 		}
 		s.alone.Store(n == 1)
+		s.crowded.Store(n > 1)
 		s.mu.Lock()
 		for i := range n {
 			conns[i] = s.conns[events[i].Fd]
@@ -143,7 +155,7 @@ func (s *shard) poll(epoll uintptr) (finished bool) {
 		s.mu.Unlock()
 		for i, c := range conns[:n] {
 			if c != nil {
-				c.notice(events[i].Events)
+				c.notice(events[i].Events, n == 1)
 			}
 		}
 		s.flush()

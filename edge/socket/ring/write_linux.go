@@ -40,7 +40,7 @@ func (c *Conn) write(p []byte) (n int, batchFull bool, err error) {
 	if c.queued != nil {
 		size += len(c.queued.bytes)
 	}
-	if size > maxQueuedBytes || c.shard.alone.Load() && c.shard.alone.Swap(false) {
+	if size > maxQueuedBytes || c.solo != nil || c.shard.alone.Load() && c.shard.alone.Swap(false) {
 		n, err = c.writeThrough(p)
 		return n, false, err
 	}
