@@ -86,13 +86,13 @@ func hashValue(text []byte, start int) (hash uint64, end int) {
 	case '{', '[':
 		at := rawjson.NextToken(text, start+1)
 		for index := uint64(0); text[at] != '}' && text[at] != ']'; index++ {
-			key, element := index, uint64(0)
+			key := index
 			if first == '{' {
 				key, at = hashValue(text, at)
 			}
-			element, at = hashValue(text, rawjson.NextToken(text, at))
+			element, elementEnd := hashValue(text, rawjson.NextToken(text, at))
 			hash += maphash.Comparable(hashSeed, [2]uint64{key, element})
-			at = rawjson.NextToken(text, at)
+			at = rawjson.NextToken(text, elementEnd)
 		}
 		return hash + uint64(first), at + 1
 	case 't', 'f', 'n':
