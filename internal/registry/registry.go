@@ -2,6 +2,7 @@
 package registry
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -138,11 +139,15 @@ func (s Selection) Granting(set *manifest.Set, tier Tier, assistantType string, 
 	for _, id := range append(slices.Clip(s.Entries), manifest.BuiltInEntry) {
 		entry, declared := set.Entry(id)
 		if declared && tier.Reaches(&entry) && Fits(&entry, assistantType) && slices.ContainsFunc(entry.Executes, matches) {
-			if len(s.Config(id)) > len("{}") {
+			if hasFields(s.Config(id)) {
 				return id, true
 			}
 			first = cmp.Or(first, id)
 		}
 	}
 	return first, first != ""
+}
+
+func hasFields(config rawjson.Value) bool {
+	return len(bytes.Trim(config, "{} \t\r\n")) > 0
 }

@@ -113,6 +113,7 @@ func TestWhichEntryGrantsACapability(t *testing.T) {
 		"one with a config first":  {"free", "a b", configs{"b": one}, "b"},
 		"the first with a config":  {"free", "b a", configs{"a": one, "b": one}, "b"},
 		"an empty config is none":  {"free", "a b", configs{"a": empty, "b": one}, "b"},
+		"also with a space in it":  {"free", "a b", configs{"a": rawjson.Value(`{ }`), "b": one}, "b"},
 		"within the tier":          {"seed", "premium", nil, "premium"},
 		"the plan was lowered":     {"free", "premium", nil, ""},
 		"its scope no longer fits": {"free", "team", nil, ""},
