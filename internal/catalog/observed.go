@@ -75,7 +75,9 @@ func (s Signs) Availability(check Signs) (Availability, time.Time) {
 		return Healthy, check.Latest
 	case s.Latest.IsZero():
 		return Unknown, s.Latest
-	case s.outages >= downAfter || s.outages > 0 && !s.everWell:
+	case s.outages == 0:
+		return Healthy, s.Latest
+	case s.outages >= downAfter || check.outages > 0 || !s.everWell && !check.everWell:
 		return Down, s.Latest
 	}
 	return Healthy, s.Latest

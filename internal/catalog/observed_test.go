@@ -37,6 +37,7 @@ func TestAvailabilityFollowsCallsAndHealthChecks(t *testing.T) {
 		"": "unknown", "c": "healthy", "h": "healthy", "H": "down", "C": "down",
 		"cCC": "healthy", "cCCC": "down", "cCCcC": "healthy", "cCCCc": "healthy",
 		"cH": "down", "Hc": "healthy", "Hh": "healthy", "cCCCh": "healthy", "hCCC": "down",
+		"hC": "healthy", "hCC": "healthy", "hHC": "down", "cHC": "down",
 	} {
 		var calls, checks Signs
 		var now time.Time
