@@ -64,21 +64,24 @@ func (b *builder) refuse(field, reason string) {
 }
 
 func (b *builder) fillURL(template string, input rawjson.Value) {
-	fill := func(part string, escape func(string) string) string {
+	fill := func(part string, inPath bool) string {
 		return manifest.Placeholder.ReplaceAllStringFunc(part, func(match string) string {
 			field := match[1 : len(match)-1]
 			text := strings.Join(texts(rawjson.Member(input, field)), ",")
 			if b.inURL = append(b.inURL, field); text == "" {
 				b.refuse(field, "is required, since it is part of the URL")
-			} else if slices.ContainsFunc(strings.Split(text, "/"), func(segment string) bool { return segment == "." || segment == ".." }) {
+			} else if inPath && slices.ContainsFunc(strings.Split(text, "/"), func(segment string) bool { return segment == "." || segment == ".." }) {
 				b.refuse(field, `must not be "." or "..", which would lead to another path`)
 			}
-			return escape(text)
+			if inPath {
+				return url.PathEscape(text)
+			}
+			return url.QueryEscape(text)
 		})
 	}
 	path, query, hasQuery := strings.Cut(template, "?")
-	if b.URI = fill(path, url.PathEscape); hasQuery {
-		b.URI += "?" + fill(query, url.QueryEscape)
+	if b.URI = fill(path, true); hasQuery {
+		b.URI += "?" + fill(query, false)
 	}
 }
 

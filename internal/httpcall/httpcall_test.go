@@ -33,6 +33,7 @@ func TestFieldsGoInTheURLOrTheBody(t *testing.T) {
 		{"/x/{id}/{id}", "method: DELETE", `{"id":"...","force":true}`, "/x/.../...?force=true", ""},
 		{"/x", "method: GET", `{"n":9007199254740993,"none":null,"s":"a&b"}`, "/x?n=9007199254740993&s=a%26b", ""},
 		{"/x?v=1&q={q}", "method: GET", `{"q":"a&v=2","page":3}`, "/x?v=1&q=a%26v%3D2&page=3", ""},
+		{"/x?dir={dir}", "method: GET", `{"dir":".."}`, "/x?dir=..", ""},
 		{"/x", "method: DELETE, bodyFormat: json", `{"a":1}`, "/x", `{"a":1}`},
 		{"/x", "bodyFormat: none", `{"a":1}`, "/x?a=1", ""},
 		{"/x", "bodyField: rows, parameters: {a: query}", `{"a":1,"rows":[1,2]}`, "/x?a=1", `[1,2]`},
