@@ -100,7 +100,7 @@ func Negotiate(header []byte) Encoding {
 func Weighted(offer string) (name string, weight float64) {
 	name, parameter, _ := strings.Cut(offer, ";")
 	weight = 1
-	if q, ok := strings.CutPrefix(strings.TrimSpace(parameter), "q="); ok {
+	if q, ok := strings.CutPrefix(strings.ToLower(strings.TrimSpace(parameter)), "q="); ok {
 		weight, _ = strconv.ParseFloat(q, 64) // an unreadable weight counts as zero
 	}
 	return strings.TrimSpace(name), weight

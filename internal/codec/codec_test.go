@@ -28,7 +28,7 @@ func TestNegotiateFollowsTheWeights(t *testing.T) {
 	for header, want := range map[string]Encoding{
 		"": Identity, "br, deflate": Identity, "GZIP": Gzip, "x-gzip": Gzip,
 		"gzip, zstd": Zstd, "zstd, gzip": Zstd, "zstd;q=0.5, gzip": Gzip, "gzip ; q=0.2 , zstd;q=0.1": Gzip,
-		"gzip;q=0": Identity, "gzip;q=many": Identity,
+		"gzip;q=0": Identity, "gzip;q=many": Identity, "zstd;Q=0, gzip": Gzip,
 	} {
 		require.Equal(t, want, Negotiate([]byte(header)), header)
 	}
