@@ -134,7 +134,8 @@ func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
 	case Gzip:
 		pooled := gzipReaders.Get().(*gzip.Reader)
 		defer gzipReaders.Put(pooled)
-		reader, err = pooled, pooled.Reset(source)
+		rest := bytes.NewBuffer(body)
+		reader, err = gzipBody{pooled, rest}, pooled.Reset(rest)
 	case Zstd:
 		pooled := zstdReaders.Get().(*zstd.Decoder)
 		defer zstdReaders.Put(pooled)
@@ -149,9 +150,6 @@ func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
 	}
 	if reader != nil && err == nil {
 		body, err = io.ReadAll(io.LimitReader(reader, int64(limitBytes)+1))
-		if errors.Is(err, gzip.ErrHeader) { // stray bytes after a whole stream, whose checksum was right
-			err = nil
-		}
 	}
 	switch {
 	case err != nil:
@@ -160,6 +158,22 @@ func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
 		return nil, ErrTooLarge
 	}
 	return body, nil
+}
+
+// gzipBody reads each member of a gzip body, and ignores the stray bytes that some servers add after the last.
+type gzipBody struct {
+	member *gzip.Reader
+	rest   *bytes.Buffer
+}
+
+func (g gzipBody) Read(into []byte) (int, error) {
+	const magic = "\x1f\x8b"
+	g.member.Multistream(false)
+	n, err := g.member.Read(into)
+	if errors.Is(err, io.EOF) && bytes.HasPrefix(g.rest.Bytes(), []byte(magic)) {
+		err = g.member.Reset(g.rest)
+	}
+	return n, err
 }
 
 // NewReader decompresses a stream as it arrives. The caller bounds what it reads.

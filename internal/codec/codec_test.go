@@ -66,6 +66,7 @@ func TestDecodeStopsAtTheLimit(t *testing.T) {
 		"gzip":                  {Gzip, gzipped},
 		"gzip in two members":   {Gzip, twoMembers},
 		"gzip, then stray text": {Gzip, slices.Concat(gzipped, []byte("<!-- served in 3 ms -->"))},
+		"gzip, then a newline":  {Gzip, slices.Concat(gzipped, []byte("\n"))},
 		"zstd":                  {Zstd, Zstd.Encode(plain)},
 		"deflate":               {Deflate, compressed(t, zlib.NewWriter, plain)},
 		"deflate, unwrapped":    {Deflate, compressed(t, rawDeflate, plain)},
