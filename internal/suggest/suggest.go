@@ -8,9 +8,12 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
+// maxCompared is how much of a wrong name is compared, since the distance costs the product of the lengths.
+const maxCompared = 100
+
 // Nearest returns "; did you mean X?" for the closest of the names, or "" when none is at all alike.
 func Nearest(wrong string, names []string) string {
-	if name, edits := nearest(wrong, names); len(names) == 0 || edits > max(2, len(name)/2, len(wrong)/2) {
+	if name, edits := nearest(wrong, names); len(names) == 0 || edits > max(2, len(name)/2, min(len(wrong), maxCompared)/2) {
 		return ""
 	}
 	return Always(wrong, names)
@@ -29,7 +32,7 @@ func Typo(wrong string, names []string) (meant string, isTypo bool) {
 }
 
 func nearest(wrong string, names []string) (best string, fewestEdits int) {
-	wrong = strings.ToLower(fmt.Sprintf("%.100s", wrong)) // the distance costs the product of the lengths
+	wrong = strings.ToLower(fmt.Sprintf("%.*s", maxCompared, wrong))
 	for i, name := range names {
 		edits := levenshtein.ComputeDistance(wrong, strings.ToLower(name))
 		if i == 0 || edits < fewestEdits || edits == fewestEdits && name < best {

@@ -1,6 +1,7 @@
 package suggest
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -20,6 +21,7 @@ func TestWhichNameWasMeant(t *testing.T) {
 		{"made_", "mode", true, false},
 		{"uil", "uid", true, true}, // a tie goes to the first in the alphabet
 		{"xxxxxxmo", "mode", false, false},
+		{"mode" + strings.Repeat("x", 1<<20), "mode", false, false},
 	} {
 		question := `; did you mean "` + c.closest + `"?`
 		require.Equal(t, question, Always(c.wrong, names), "%.20s", c.wrong)
