@@ -48,12 +48,12 @@ type app struct {
 	failing sync.Map
 
 	mu     sync.Mutex
-	check  catalog.Signs
+	check  catalog.Outcomes
 	byName map[string]*observation
 }
 
 type observation struct {
-	signs   catalog.Signs
+	calls   catalog.Outcomes
 	prices  catalog.Prices
 	unsaved bool
 }
@@ -90,7 +90,7 @@ type Observed struct {
 func (t *Tracker) Observed(target *manifest.Target) (seen Observed) {
 	var (
 		known observation
-		check catalog.Signs
+		check catalog.Outcomes
 	)
 	a := t.app(target.Service.ID)
 	a.mu.Lock()
@@ -102,7 +102,7 @@ func (t *Tracker) Observed(target *manifest.Target) (seen Observed) {
 		check = a.check
 	}
 	seen.Least, seen.Median, seen.Most = known.prices.Range(target.Price.Most())
-	seen.Availability, seen.At = known.signs.Availability(check)
+	seen.Availability, seen.At = known.calls.Availability(check)
 	return seen
 }
 

@@ -37,7 +37,7 @@ func (t *Tracker) Report(target *manifest.Target, caller string, failure *fault.
 		return // caprun's own limit says nothing about the provider
 	}
 	a, outage := t.app(target.Service.ID), breaker.IsOutage(failure)
-	a.edit(target.Name, func(seen *observation) { seen.signs.Add(at, outage) })
+	a.edit(target.Name, func(seen *observation) { seen.calls.Add(at, outage) })
 	if _, failing := a.failing.Load(target.Name); outage || failing {
 		t.config.Directory.Tell(MonitorPrefix+target.Ref, report{target, caller, outage})
 	}

@@ -72,7 +72,8 @@ func main() {
 
 func (b *notebook) execute(w http.ResponseWriter, r *http.Request) {
 	var call request
-	switch name := r.PathValue("name"); {
+	name := r.PathValue("name")
+	switch {
 	case subtle.ConstantTimeCompare([]byte(r.Header.Get("X-Api-Key")), []byte(b.apiKey)) != 1:
 		refuse(w, http.StatusForbidden, "PERMISSION_DENIED", "The API key is wrong.")
 	case json.NewDecoder(r.Body).Decode(&call) != nil:
@@ -97,9 +98,11 @@ func (b *notebook) add(call request, idempotencyKey string) *note {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	made, repeated := b.added[idempotencyKey]
-	if user := call.Context.UserID; !repeated {
+	if !repeated {
+		user := call.Context.UserID
 		made = note{Number: len(b.byUser[user]) + 1, Text: call.Input.Text}
-		b.byUser[user], b.added[idempotencyKey] = append(b.byUser[user], made), made
+		b.byUser[user] = append(b.byUser[user], made)
+		b.added[idempotencyKey] = made
 	}
 	return &made
 }

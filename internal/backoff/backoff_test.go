@@ -10,7 +10,9 @@ import (
 )
 
 func TestDelayDoublesWithJitterUpToTheCap(t *testing.T) {
-	for failures, ceiling := range map[int]time.Duration{1: time.Second, 2: 2 * time.Second, 3: 4 * time.Second, 10: 300 * time.Second, 5000: 300 * time.Second} {
+	for failures, ceiling := range map[int]time.Duration{
+		1: time.Second, 2: 2 * time.Second, 3: 4 * time.Second, 10: 300 * time.Second, 5000: 300 * time.Second,
+	} {
 		delays := map[time.Duration]bool{}
 		for range 100 {
 			delay := Default.Delay(failures)

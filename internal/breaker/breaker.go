@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// A provider is down after this many failures in a row. One caller's failures may be its own doing, so
-	// alone it takes more of them to hold back everybody.
+	// A provider is down after this many failures in a row. It takes more when they all come from one caller,
+	// whose own requests may be the cause.
 	downAfter          = 10
 	downAfterOneCaller = 30
 	// maxProbePeriod bounds how long a recovery can go unnoticed.
@@ -28,47 +28,51 @@ type Breaker struct {
 	nextProbe time.Time
 }
 
-// IsOutage reports whether a failure says that the provider is unwell, rather than something about the request.
+// IsOutage reports whether a failure is the provider's own trouble, rather than something about the request.
 func IsOutage(failure *fault.Error) bool {
-	return failure != nil && failure.Retryable &&
-		(failure.Code == fault.UpstreamUnavailable || failure.Code == fault.UpstreamTimeout || failure.Code == fault.InternalError)
+	if failure == nil || !failure.Retryable {
+		return false
+	}
+	code := failure.Code
+	return code == fault.UpstreamUnavailable || code == fault.UpstreamTimeout || code == fault.InternalError
 }
 
-// Succeeded records any sign of life.
-func (t *Breaker) Succeeded() { *t = Breaker{} }
+// Succeeded records an answer that was not an outage, which closes the breaker.
+func (b *Breaker) Succeeded() { *b = Breaker{} }
 
 // Failed records an outage that the caller met.
-func (t *Breaker) Failed(now time.Time, caller string, policy backoff.Policy) {
-	wasDown := t.Down()
-	if t.failures++; t.failures == 1 {
-		t.firstCaller = caller
+func (b *Breaker) Failed(now time.Time, caller string, policy backoff.Policy) {
+	wasDown := b.Down()
+	b.failures++
+	if b.failures == 1 {
+		b.firstCaller = caller
 	}
-	t.severalCallers = t.severalCallers || caller != t.firstCaller
-	if t.Down() && !wasDown {
-		t.planProbe(now, policy)
+	b.severalCallers = b.severalCallers || caller != b.firstCaller
+	if b.Down() && !wasDown {
+		b.planProbe(now, policy)
 	}
 }
 
 // Down reports whether retries and polls are being held back.
-func (t *Breaker) Down() bool {
-	return t.failures >= downAfterOneCaller || t.severalCallers && t.failures >= downAfter
+func (b *Breaker) Down() bool {
+	return b.failures >= downAfterOneCaller || b.severalCallers && b.failures >= downAfter
 }
 
 // Permit gives zero if a retry or a poll may go now. While the provider is down one goes in each period, as a
 // probe, and the rest are told when to ask again, spread out so that they do not return together.
-func (t *Breaker) Permit(now time.Time, policy backoff.Policy) time.Duration {
+func (b *Breaker) Permit(now time.Time, policy backoff.Policy) time.Duration {
 	switch {
-	case !t.Down():
+	case !b.Down():
 		return 0
-	case now.Before(t.nextProbe):
-		return t.nextProbe.Sub(now) + backoff.Jitter(t.period, 0, 1)
+	case now.Before(b.nextProbe):
+		return b.nextProbe.Sub(now) + backoff.Jitter(b.period, 0, 1)
 	}
-	t.planProbe(now, policy)
+	b.planProbe(now, policy)
 	return 0
 }
 
-func (t *Breaker) planProbe(now time.Time, policy backoff.Policy) {
-	t.probes++
-	t.period = min(policy.Delay(t.probes), maxProbePeriod)
-	t.nextProbe = now.Add(t.period)
+func (b *Breaker) planProbe(now time.Time, policy backoff.Policy) {
+	b.probes++
+	b.period = min(policy.Delay(b.probes), maxProbePeriod)
+	b.nextProbe = now.Add(b.period)
 }

@@ -16,7 +16,7 @@ const (
 	// BriefWait is how long new work waits for room.
 	BriefWait = time.Second
 
-	// These divide the budget.
+	// A user's share is an eighth of the budget, an app's is half, and the reserve is an eighth.
 	userShare, appShare, reserveShare = 8, 2, 8
 )
 
@@ -24,7 +24,7 @@ const (
 var ErrNoRoom = fault.New(fault.Overloaded,
 	"too many large requests and answers are in memory; read answers promptly, and try again").WithRetryAfter(time.Second)
 
-// Owner is whose shares a body counts against. Either name may be empty.
+// Owner names the user and the app whose shares a body counts against. Either name may be empty.
 type Owner struct{ User, App string }
 
 // Budget hands out bytes, within a total and a share for each user and each app.
@@ -59,7 +59,7 @@ type waiter struct {
 	granted chan struct{}
 }
 
-// NewBudget makes one of limitBytes.
+// NewBudget makes a budget of limitBytes in all.
 func NewBudget(limitBytes int64) *Budget {
 	reserve := max(1, limitBytes/reserveShare)
 	return &Budget{
@@ -81,7 +81,7 @@ func (b *Budget) AwaitRoom(owner Owner, wait time.Duration) bool {
 	return probe.Resize(1, wait)
 }
 
-// Lease starts an empty one.
+// Lease starts a lease of no bytes for the owner.
 func (b *Budget) Lease(owner Owner) *Lease {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -131,7 +131,7 @@ func (b *Budget) Pin(owner Owner, body []byte, wait time.Duration) *Lease {
 	return l
 }
 
-// joinPinned gives the body's lease. If it has none, that becomes fresh.
+// joinPinned adds a holder to the body's lease. If the body has no lease yet, it gets fresh, which may be nil.
 func (b *Budget) joinPinned(start *byte, fresh *Lease) *Lease {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -145,7 +145,7 @@ func (b *Budget) joinPinned(start *byte, fresh *Lease) *Lease {
 	return fresh
 }
 
-// wake grants what has become possible, oldest first.
+// wake grants the waiting leases that now have room, oldest first.
 func (b *Budget) wake() {
 	b.waiters = slices.DeleteFunc(b.waiters, func(w *waiter) bool {
 		if !w.lease.mayGrow() {

@@ -13,7 +13,7 @@ type Lease struct {
 	bytes    int64
 
 	forRequest bool
-	// pins is the start of the body, if the lease came from Pin, and holders counts those who must release it.
+	// pins points to the body's first byte, if the lease came from Pin. holders counts those who must release it.
 	pins    *byte
 	holders int
 	// pooled is the memory that Recycle gives back.
@@ -49,7 +49,7 @@ func (l *Lease) Resize(bytes int, wait time.Duration) bool {
 	return at < 0
 }
 
-// Force is Resize for a body that cannot be refused any more. It holds up other work instead.
+// Force is Resize for a body that can no longer be refused. It may pass the limit, and other work then waits.
 func (l *Lease) Force(bytes int) {
 	l.budget.mu.Lock()
 	defer l.budget.mu.Unlock()
@@ -68,7 +68,7 @@ func (l *Lease) UseReserve() {
 	l.set(bytes)
 }
 
-// InReserve reports whether the body must not be kept for a client. It is false for nil.
+// InReserve reports whether the lease is in the reserve, where a body must not wait for a client. It is false for nil.
 func (l *Lease) InReserve() bool { return l != nil && l.accounts[0] == &l.budget.reserve }
 
 // Release gives the bytes back. A nil lease has none.

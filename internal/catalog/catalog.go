@@ -14,7 +14,7 @@ import (
 // Shelf is a category that has something on it.
 type Shelf struct {
 	manifest.Shelf
-	// Minted says that no manifest declared it.
+	// Minted is set for a shelf that caprun made up for a capability, and that no manifest declares.
 	Minted bool
 	Items  []*Item
 }
@@ -22,7 +22,7 @@ type Shelf struct {
 // Item is a capability that can be run.
 type Item struct {
 	*manifest.Target
-	// Place is nil for one that is on no shelf. It can still be found and run.
+	// Place is the item's shelf, or nil if it is on none. Such an item can still be found and run.
 	Place *Shelf
 }
 
@@ -34,7 +34,7 @@ func (i *Item) ShelfSlug() string {
 	return i.Place.Slug
 }
 
-// Catalog never changes.
+// Catalog is the shelves and items of one manifest.Set. It never changes, so it is read without a lock.
 type Catalog struct {
 	Shelves []*Shelf
 	items   []*Item
@@ -69,16 +69,19 @@ func (c *Catalog) Item(uid string) *Item { return c.byUID[uid] }
 
 // Shelf returns nil for one that is unknown or empty.
 func (c *Catalog) Shelf(slug string) *Shelf {
-	if at, found := slices.BinarySearchFunc(c.Shelves, slug, func(s *Shelf, slug string) int { return cmp.Compare(s.Slug, slug) }); found {
-		return c.Shelves[at]
+	at, found := slices.BinarySearchFunc(c.Shelves, slug, func(s *Shelf, slug string) int { return cmp.Compare(s.Slug, slug) })
+	if !found {
+		return nil
 	}
-	return nil
+	return c.Shelves[at]
 }
 
 func (c *Catalog) buildIndex() *search.Index {
 	documents := make([]search.Document, len(c.items))
 	for i, item := range c.items {
-		documents[i] = search.Document{Name: item.Name, Description: item.Description, Category: item.Service.Name, Examples: item.Examples}
+		documents[i] = search.Document{
+			Name: item.Name, Description: item.Description, Category: item.Service.Name, Examples: item.Examples,
+		}
 		// A minted shelf only repeats its capability's own words.
 		if shelf := item.Place; shelf != nil && !shelf.Minted {
 			documents[i].Category = strings.Join([]string{item.Service.Name, shelf.Name, shelf.Description}, " ")

@@ -41,7 +41,7 @@ func (p *Prices) Add(declared, cost money.Micros) {
 	p.Costs[p.Next], p.Next = cost, (p.Next+1)%priceSamples
 }
 
-// Range is the declared price until something has been billed.
+// Range summarizes the recorded costs. All three figures are the declared price until something has been billed.
 func (p *Prices) Range(declared money.Micros) (least, median, most money.Micros) {
 	if p.Declared != declared || len(p.Costs) == 0 {
 		return declared, declared, declared
@@ -51,34 +51,37 @@ func (p *Prices) Range(declared money.Micros) (least, median, most money.Micros)
 	return costs[0], (costs[last/2] + costs[(last+1)/2] + 1) / 2, costs[last]
 }
 
-// Signs are what calls, or health checks, have shown of a provider.
-type Signs struct {
+// Outcomes summarizes how a capability's calls, or an app's health checks, have gone.
+type Outcomes struct {
 	Latest   time.Time
 	outages  int
 	everWell bool
 }
 
-// Add records one.
-func (s *Signs) Add(now time.Time, outage bool) {
-	if s.Latest, s.outages = now, s.outages+1; !outage {
-		s.outages, s.everWell = 0, true
+// Add records the outcome of one call or check.
+func (o *Outcomes) Add(now time.Time, outage bool) {
+	o.Latest = now
+	if outage {
+		o.outages++
+	} else {
+		o.outages, o.everWell = 0, true
 	}
 }
 
 // Availability goes by whichever is more recent: the app's health check or the capability's calls. A provider that
 // has worked is forgiven a failed call or two, but not a failed check.
-func (s Signs) Availability(check Signs) (Availability, time.Time) {
+func (o Outcomes) Availability(check Outcomes) (Availability, time.Time) {
 	switch {
-	case check.Latest.After(s.Latest) && check.outages > 0:
+	case check.Latest.After(o.Latest) && check.outages > 0:
 		return Down, check.Latest
-	case check.Latest.After(s.Latest):
+	case check.Latest.After(o.Latest):
 		return Healthy, check.Latest
-	case s.Latest.IsZero():
-		return Unknown, s.Latest
-	case s.outages == 0:
-		return Healthy, s.Latest
-	case s.outages >= downAfter || check.outages > 0 || !s.everWell && !check.everWell:
-		return Down, s.Latest
+	case o.Latest.IsZero():
+		return Unknown, o.Latest
+	case o.outages == 0:
+		return Healthy, o.Latest
+	case o.outages >= downAfter || check.outages > 0 || !o.everWell && !check.everWell:
+		return Down, o.Latest
 	}
-	return Healthy, s.Latest
+	return Healthy, o.Latest
 }

@@ -39,7 +39,7 @@ func TestAvailabilityFollowsCallsAndHealthChecks(t *testing.T) {
 		"cH": "down", "Hc": "healthy", "Hh": "healthy", "cCCCh": "healthy", "hCCC": "down",
 		"hC": "healthy", "hCC": "healthy", "hHC": "down", "cHC": "down",
 	} {
-		var calls, checks Signs
+		var calls, checks Outcomes
 		var now time.Time
 		for _, event := range history {
 			now = now.Add(time.Second)

@@ -14,7 +14,7 @@ const shelfCandidates = 3
 // shelve puts each item on the shelf that it names, or else on the declared one that its text matches best. A call
 // that matches none gets a shelf of its own name.
 func shelve(declared []manifest.Shelf, items []*Item) map[string]*Shelf {
-	shelves, sorter := map[string]*Shelf{}, newSorter(declared)
+	shelves, classifier := map[string]*Shelf{}, newClassifier(declared)
 	for _, shelf := range declared {
 		shelf.Name = cmp.Or(shelf.Name, shelf.Slug)
 		shelves[shelf.Slug] = &Shelf{Shelf: shelf}
@@ -22,21 +22,24 @@ func shelve(declared []manifest.Shelf, items []*Item) map[string]*Shelf {
 	for _, item := range items {
 		slug := item.Shelf
 		if slug == "" {
-			slug = sorter.match(item)
+			slug = classifier.match(item)
 		}
 		if slug == "" && item.Mode == manifest.Call {
 			minted := mint(item)
-			if slug = minted.Slug; shelves[slug] == nil {
+			slug = minted.Slug
+			if shelves[slug] == nil {
 				shelves[slug] = minted
 			}
 		}
-		if item.Place = shelves[slug]; item.Place != nil {
+		item.Place = shelves[slug]
+		if item.Place != nil {
 			item.Place.Items = append(item.Place.Items, item)
 		}
 	}
 	return shelves
 }
 
+// mint makes a shelf that is named after the item.
 func mint(item *Item) *Shelf {
 	words := search.Words(item.Name)
 	slug := cmp.Or(strings.Join(words, "-"), "other")
@@ -46,36 +49,38 @@ func mint(item *Item) *Shelf {
 	for i, word := range words {
 		words[i] = strings.ToUpper(word[:1]) + word[1:]
 	}
-	return &Shelf{Shelf: manifest.Shelf{Slug: slug, Name: cmp.Or(strings.Join(words, " "), slug), Description: item.Description}, Minted: true}
+	name := cmp.Or(strings.Join(words, " "), slug)
+	return &Shelf{Shelf: manifest.Shelf{Slug: slug, Name: name, Description: item.Description}, Minted: true}
 }
 
-type sorter struct {
+// classifier finds the declared shelf that an item's text matches best.
+type classifier struct {
 	shelves []manifest.Shelf
 	index   *search.Index
 	// named and described are each shelf's terms: of its name, and of its name and description.
 	named, described [][]string
 }
 
-func newSorter(shelves []manifest.Shelf) *sorter {
-	s := &sorter{shelves: shelves}
+func newClassifier(shelves []manifest.Shelf) *classifier {
+	c := &classifier{shelves: shelves}
 	documents := make([]search.Document, len(shelves))
 	for i, shelf := range shelves {
 		documents[i] = search.Document{Name: cmp.Or(shelf.Name, shelf.Slug), Description: shelf.Description}
-		s.named = append(s.named, distinctTerms(documents[i].Name))
-		s.described = append(s.described, distinctTerms(shelf.Slug+" "+shelf.Name+" "+shelf.Description))
+		c.named = append(c.named, distinctTerms(documents[i].Name))
+		c.described = append(c.described, distinctTerms(shelf.Slug+" "+shelf.Name+" "+shelf.Description))
 	}
-	s.index = search.New(documents)
-	return s
+	c.index = search.New(documents)
+	return c
 }
 
 func distinctTerms(text string) []string {
 	return slices.Compact(slices.Sorted(slices.Values(search.Terms(text))))
 }
 
-// match ranks by the search's own score. Some shelf always ranks first, so it must also share two words with
-// the item, or its whole name: "generate invoices" is not image generation.
-func (s *sorter) match(item *Item) (slug string) {
-	if len(s.shelves) == 0 {
+// match returns the slug of the best shelf, or "". Some shelf always ranks first in a search, so it must also share
+// two words with the item, or its whole name: "generate invoices" is not image generation.
+func (c *classifier) match(item *Item) (slug string) {
+	if len(c.shelves) == 0 {
 		return ""
 	}
 	text := item.Name + " " + item.Description + " " + strings.Join(item.Examples, " ")
@@ -88,9 +93,10 @@ func (s *sorter) match(item *Item) (slug string) {
 		}
 		return count
 	}
-	for _, hit := range s.index.Search(text, shelfCandidates, nil) {
-		if name := s.named[hit.Document]; shared(s.described[hit.Document]) >= 2 || len(name) > 0 && shared(name) == len(name) {
-			return s.shelves[hit.Document].Slug
+	for _, hit := range c.index.Search(text, shelfCandidates, nil) {
+		name := c.named[hit.Document]
+		if shared(c.described[hit.Document]) >= 2 || len(name) > 0 && shared(name) == len(name) {
+			return c.shelves[hit.Document].Slug
 		}
 	}
 	return ""

@@ -68,7 +68,7 @@ func Named(header []byte) (Encoding, error) {
 	}
 }
 
-// Applied lists the codings of an answer. As browsers do, it passes over a name that it does not know, such as the
+// Applied lists the codings in an answer's Content-Encoding. Like a browser, it skips a name that it does not know, such as the
 // "UTF-8" or "none" that some servers put there.
 func Applied(header string) (codings []Encoding) {
 	for name := range strings.SplitSeq(strings.ToLower(header), ",") {
@@ -130,7 +130,8 @@ func (e Encoding) Decode(body []byte, limitBytes int) ([]byte, error) {
 		reader io.Reader
 		err    error
 	)
-	switch source := bytes.NewReader(body); e {
+	source := bytes.NewReader(body)
+	switch e {
 	case Gzip:
 		pooled := gzipReaders.Get().(*gzip.Reader)
 		defer gzipReaders.Put(pooled)

@@ -35,7 +35,9 @@ func TestNegotiateFollowsTheWeights(t *testing.T) {
 }
 
 func TestContentEncodingIsStrictInRequestsAndLenientInAnswers(t *testing.T) {
-	for header, want := range map[string]Encoding{"": Identity, "identity": Identity, " GZip ": Gzip, "x-gzip": Gzip, "zstd": Zstd} {
+	for header, want := range map[string]Encoding{
+		"": Identity, "identity": Identity, "GZip": Gzip, "x-gzip": Gzip, "zstd": Zstd,
+	} {
 		got, err := Named([]byte(header))
 		require.NoError(t, err, header)
 		require.Equal(t, want, got, header)

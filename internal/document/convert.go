@@ -9,11 +9,12 @@ import (
 	"caprun/internal/rawjson"
 )
 
-// JSON converts the whole document. Beside the value it lists what it had to mend, since somebody else's file is
-// better read than refused: the first of two like keys counts, and a number that JSON cannot hold becomes text.
+// JSON converts the whole document, and lists what it had to mend on the way: of a repeated key the first counts, and
+// a number that JSON cannot hold becomes text. It is lenient because it reads files that the user did not write.
 func (d *Document) JSON() (value rawjson.Value, mended Problems, err error) {
 	decoding := d.decoder()
-	if value = decoding.appendJSON(nil, d.root, "", 0); decoding.budgetBytes < 0 {
+	value = decoding.appendJSON(nil, d.root, "", 0)
+	if decoding.budgetBytes < 0 {
 		return nil, nil, decoding.problems
 	}
 	return value, decoding.problems, nil
@@ -36,12 +37,14 @@ func YAML(value rawjson.Value) ([]byte, error) {
 // restyle puts a short collection of scalars on one line.
 func restyle(node *yaml.Node) {
 	const maxFlowBytes = 80
-	if node.Style = 0; node.Tag == "!!float" {
+	node.Style = 0
+	if node.Tag == "!!float" {
 		node.Tag = "" // else a whole number would be written with its tag
 	}
 	size := 0
 	for _, child := range node.Content {
-		if restyle(child); child.Kind != yaml.ScalarNode {
+		restyle(child)
+		if child.Kind != yaml.ScalarNode {
 			size = maxFlowBytes
 		}
 		size += len(child.Value) + 2

@@ -47,7 +47,8 @@ func (d *decoder) enter(node *yaml.Node, depth int) *yaml.Node {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
-	if d.budgetBytes -= 1 + len(node.Value); d.budgetBytes < 0 || depth > rawjson.MaxDepth {
+	d.budgetBytes -= 1 + len(node.Value)
+	if d.budgetBytes < 0 || depth > rawjson.MaxDepth {
 		d.problems.addAt(line, "", "this value is nested too deeply, or its aliases expand too far")
 		d.budgetBytes = -1
 		return nil
@@ -56,7 +57,8 @@ func (d *decoder) enter(node *yaml.Node, depth int) *yaml.Node {
 }
 
 func (d *decoder) value(node *yaml.Node, path string, into reflect.Value) {
-	if node = d.enter(node, 0); node == nil || isNull(node) {
+	node = d.enter(node, 0)
+	if node == nil || isNull(node) {
 		return
 	}
 	if into.Kind() == reflect.Pointer {
@@ -142,7 +144,8 @@ func (d *decoder) entries(mapping *yaml.Node, path string, depth int) []entry {
 }
 
 func (d *decoder) mergedEntries(source *yaml.Node, path string, depth int) (merged []entry) {
-	switch source = d.enter(source, depth); {
+	source = d.enter(source, depth)
+	switch {
 	case source == nil:
 	case source.Kind == yaml.MappingNode:
 		return d.entries(source, path, depth)
@@ -157,7 +160,8 @@ func (d *decoder) mergedEntries(source *yaml.Node, path string, depth int) (merg
 }
 
 func (d *decoder) appendJSON(dst []byte, node *yaml.Node, path string, depth int) []byte {
-	switch node = d.enter(node, depth); {
+	node = d.enter(node, depth)
+	switch {
 	case node == nil || isNull(node):
 		return append(dst, "null"...)
 	case node.Kind == yaml.MappingNode:
@@ -252,7 +256,7 @@ func setScalar(node *yaml.Node, into reflect.Value) error {
 	return nil
 }
 
-// mismatch repeats no text, since it may be a secret.
+// mismatch describes a value of the wrong type. It never quotes text, which may be a secret.
 func mismatch(wanted string, node *yaml.Node) error {
 	found := "text"
 	switch {

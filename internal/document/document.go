@@ -55,14 +55,15 @@ func toUTF8(file []byte) ([]byte, error) {
 	}
 	number := 0
 	for line := range bytes.Lines(file) {
-		if number++; !utf8.Valid(line) {
+		number++
+		if !utf8.Valid(line) {
 			return nil, Problems{{Line: number, Message: "this line is not UTF-8; save the file as UTF-8"}}
 		}
 	}
 	return bytes.TrimPrefix(file, []byte("\ufeff")), nil
 }
 
-// wideEncoding goes by the byte-order mark, or else by the zero bytes around an ASCII first character.
+// wideEncoding detects UTF-16 and UTF-32 by the byte-order mark, or by the zero bytes around an ASCII first character.
 func wideEncoding(file []byte) encoding.Encoding {
 	if len(file) < 4 {
 		return nil
@@ -84,7 +85,8 @@ var yamlError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
 
 func parseYAML(text []byte) (*yaml.Node, error) {
 	var root *yaml.Node
-	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	for {
 		var next yaml.Node
 		err := decoder.Decode(&next)
 		switch {

@@ -61,7 +61,7 @@ var traits = map[Code]struct {
 	UpstreamTimeout:     {status: http.StatusGatewayTimeout, retryable: true},
 }
 
-// Codes lists them all, in order.
+// Codes lists every code, in alphabetical order.
 func Codes() []Code { return slices.Sorted(maps.Keys(traits)) }
 
 // Status is the HTTP status that the code is answered with.

@@ -26,7 +26,8 @@ func TestEachCodeHasItsStatus(t *testing.T) {
 		"RATE_LIMITED": {429, true, true}, "INTERNAL_ERROR": {500, true, true}, "UPSTREAM_UNAVAILABLE": {503, true, true},
 
 		"UNAUTHENTICATED": {status: 401}, "REAUTH_REQUIRED": {status: 401},
-		"POLICY_DENIED": {status: 402}, "NO_BUDGET": {status: 402}, "BUDGET_EXHAUSTED": {status: 402}, "WALLET_EMPTY": {status: 402},
+		"POLICY_DENIED": {status: 402}, "NO_BUDGET": {status: 402},
+		"BUDGET_EXHAUSTED": {status: 402}, "WALLET_EMPTY": {status: 402},
 		"METHOD_NOT_ALLOWED": {status: 405}, "PAYLOAD_TOO_LARGE": {status: 413}, "BAD_UPSTREAM_RESPONSE": {status: 502},
 		"OVERLOADED": {503, true, false}, "UPSTREAM_TIMEOUT": {504, true, false},
 	}, got)

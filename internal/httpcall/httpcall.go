@@ -31,8 +31,8 @@ type Request struct {
 // for GET and DELETE, the rest goes in the query.
 func Build(target *manifest.Target, input rawjson.Value) (Request, *fault.Error) {
 	template := target.URI
-	hasBody := target.Method != http.MethodGet && target.Method != http.MethodDelete || target.BodyField != "" || target.BodyFormat != ""
-	hasBody = hasBody && target.BodyFormat != "none"
+	bodyByDefault := target.Method != http.MethodGet && target.Method != http.MethodDelete
+	hasBody := (bodyByDefault || target.BodyField != "" || target.BodyFormat != "") && target.BodyFormat != "none"
 	if hasBody && target.Parameters == nil && target.BodyField == "" && target.BodyFormat == "" &&
 		target.Service.Query == nil && !strings.Contains(template, "{") {
 		return Request{URI: template, ContentType: "application/json", Body: input}, nil
@@ -55,7 +55,7 @@ type builder struct {
 	failure *fault.Error
 	inURL   []string
 	query   url.Values
-	// rest is the object of the fields left for the body, not yet closed; whole is the one field that is the body.
+	// rest is a JSON object of the fields left for the body, without its closing brace. whole is the value of BodyField.
 	rest, whole rawjson.Value
 }
 
@@ -68,9 +68,10 @@ func (b *builder) fillURL(template string, input rawjson.Value) {
 		return manifest.Placeholder.ReplaceAllStringFunc(part, func(match string) string {
 			field := match[1 : len(match)-1]
 			text := strings.Join(texts(rawjson.Member(input, field)), ",")
-			if b.inURL = append(b.inURL, field); text == "" {
+			b.inURL = append(b.inURL, field)
+			if text == "" {
 				b.refuse(field, "is required, since it is part of the URL")
-			} else if inPath && slices.ContainsFunc(strings.Split(text, "/"), func(segment string) bool { return segment == "." || segment == ".." }) {
+			} else if inPath && hasDotSegment(text) {
 				b.refuse(field, `must not be "." or "..", which would lead to another path`)
 			}
 			if inPath {
@@ -80,17 +81,24 @@ func (b *builder) fillURL(template string, input rawjson.Value) {
 		})
 	}
 	path, query, hasQuery := strings.Cut(template, "?")
-	if b.URI = fill(path, true); hasQuery {
+	b.URI = fill(path, true)
+	if hasQuery {
 		b.URI += "?" + fill(query, false)
 	}
 }
 
+func hasDotSegment(text string) bool {
+	return slices.ContainsFunc(strings.Split(text, "/"), func(segment string) bool { return segment == "." || segment == ".." })
+}
+
 func (b *builder) place(field string, value rawjson.Value, hasBody bool) {
-	switch place := b.target.Parameters[field]; {
+	place := b.target.Parameters[field]
+	switch {
 	case slices.Contains(b.inURL, field):
 	case place == manifest.InHeader && !rawjson.Absent(value):
 		text := strings.Join(texts(value), ",")
-		if b.Headers = append(b.Headers, [2]string{field, text}); !httpguts.ValidHeaderFieldValue(text) {
+		b.Headers = append(b.Headers, [2]string{field, text})
+		if !httpguts.ValidHeaderFieldValue(text) {
 			b.refuse(field, "is sent as a header, so it must have no line break or control character")
 		}
 	case place == manifest.InQueryJoined && !rawjson.Absent(value):
@@ -114,10 +122,10 @@ func (b *builder) place(field string, value rawjson.Value, hasBody bool) {
 	}
 }
 
-// finishQuery lets no caller repeat a parameter that the operator has fixed, since a provider may take the last.
+// finishQuery refuses a field that repeats a parameter which the operator has fixed, since a provider may use the last.
 func (b *builder) finishQuery() {
 	_, fixedText, hasQuery := strings.Cut(b.URI, "?")
-	fixed, _ := url.ParseQuery(fixedText) // what cannot be read cannot be repeated either
+	fixed, _ := url.ParseQuery(fixedText) // it skips only the pairs that it cannot read
 	for name := range b.query {
 		if _, secret := b.target.Service.Query[name]; secret || fixed.Has(name) {
 			b.refuse(name, "is set by the capability itself")

@@ -50,7 +50,7 @@ func Time(id string) time.Time {
 	return time.UnixMicro(micros)
 }
 
-// UUID writes an id's suffix as a version 7 UUID, which FromUUID turns back. One id so serves under both names.
+// UUID writes an id's suffix as a version 7 UUID, which FromUUID turns back. A run id is its execution's id in this form.
 func UUID(suffix string) string {
 	var raw, u [16]byte
 	_, _ = hex.Decode(raw[8-timeBytes:], []byte(suffix)) // this package made it
@@ -61,7 +61,7 @@ func UUID(suffix string) string {
 	return uuid.UUID(u).String()
 }
 
-// FromUUID gives "" for text that UUID did not make.
+// FromUUID returns the suffix that UUID was given, or "" for text that UUID did not make.
 func FromUUID(text string) (suffix string) {
 	u, err := uuid.Parse(text)
 	high := binary.BigEndian.Uint64(u[:8])

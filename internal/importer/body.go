@@ -19,7 +19,8 @@ func (c *call) addBody(raw rawjson.Value) error {
 			return fmt.Errorf("its body cannot be read: %w", err)
 		}
 	}
-	offered, bodiless := slices.Sorted(maps.Keys(body.Content)), c.Method == http.MethodGet || c.Method == http.MethodDelete
+	offered := slices.Sorted(maps.Keys(body.Content))
+	bodiless := c.Method == http.MethodGet || c.Method == http.MethodDelete
 	mediaType, format := chooseFormat(offered)
 	switch {
 	case format == "" && len(offered) > 0 && (body.Required || !bodiless):
@@ -56,36 +57,44 @@ func chooseFormat(offered []string) (mediaType, format string) {
 	for _, wanted := range []string{"application/json", "+json", formMediaType, "*/*"} {
 		for _, mediaType := range offered {
 			if bare, _, _ := strings.Cut(mediaType, ";"); strings.HasSuffix(bare, wanted) {
-				return mediaType, map[string]string{"application/json": "json", "+json": bare, formMediaType: "form", "*/*": "json"}[wanted]
+				formats := map[string]string{"application/json": "json", "+json": bare, formMediaType: "form", "*/*": "json"}
+				return mediaType, formats[wanted]
 			}
 		}
 	}
 	return "", ""
 }
 
-// placeBody makes a plain object's fields those of the input, and anything else one field of it.
+// plainKeywords are all that an object's schema may have, if its fields are to be merged into the input's.
+var plainKeywords = []string{"type", "required", "properties", "additionalProperties", "title", "description"}
+
+// placeBody adds the fields of a plain object to the input. Any other body becomes a single field of the input.
 func (c *call) placeBody(described rawjson.Value, required bool) {
 	if resolved, err := c.resolve(described); err == nil {
 		described = resolved
 	}
 	described = c.convert(described)
 	var fields inputSchema
-	plain := rawjson.Unmarshal(described, &fields) == nil && (fields.Type == "object" || fields.Type == "" && fields.Properties != nil)
+	err := rawjson.Unmarshal(described, &fields)
+	plain := err == nil && (fields.Type == "object" || fields.Type == "" && fields.Properties != nil)
 	for keyword := range members(described) {
-		plain = plain && slices.Contains([]string{"type", "required", "properties", "additionalProperties", "title", "description"}, string(keyword))
+		plain = plain && slices.Contains(plainKeywords, string(keyword))
 	}
 	for name := range fields.Properties {
 		plain = plain && c.input.Properties[name] == nil
 	}
 	if plain {
 		maps.Copy(c.input.Properties, fields.Properties)
-		c.input.Required, c.input.Additional = slices.Compact(slices.Sorted(slices.Values(append(c.input.Required, fields.Required...)))), fields.Additional
+		c.input.Required = slices.Compact(slices.Sorted(slices.Values(append(c.input.Required, fields.Required...))))
+		c.input.Additional = fields.Additional
 		return
 	}
-	for c.BodyField = "body"; c.input.Properties[c.BodyField] != nil; {
+	c.BodyField = "body"
+	for c.input.Properties[c.BodyField] != nil {
 		c.BodyField += "_"
 	}
-	if c.input.Properties[c.BodyField] = described; required {
+	c.input.Properties[c.BodyField] = described
+	if required {
 		c.input.Required = append(c.input.Required, c.BodyField)
 	}
 }

@@ -78,8 +78,10 @@ func (c *call) addParameter(p *parameter) error {
 		c.keys = append(c.keys, scheme)
 		return nil
 	}
-	if p.In == "header" && httpguts.ValidHeaderFieldName(name) && (!manifest.CallerMaySet(name) || strings.EqualFold(name, "Accept")) {
-		c.note("header "+http.CanonicalHeaderKey(name), "not taken from the input, since it comes from caprun or from the app's headers")
+	reserved := !manifest.CallerMaySet(name) || strings.EqualFold(name, "Accept")
+	if p.In == "header" && httpguts.ValidHeaderFieldName(name) && reserved {
+		c.note("header "+http.CanonicalHeaderKey(name),
+			"not taken from the input, since it comes from caprun or from the app's headers")
 		return nil
 	}
 	place, err := c.placeOf(p)
@@ -94,9 +96,11 @@ func (c *call) addParameter(p *parameter) error {
 	}
 	described = c.convert(described)
 	if p.Description != "" && described.Kind() == '{' {
-		described = rawjson.WithMember(described, "description", rawjson.AppendString(nil, fmt.Sprintf("%.*s", maxDescriptionRunes, p.Description)))
+		description := fmt.Sprintf("%.*s", maxDescriptionRunes, p.Description)
+		described = rawjson.WithMember(described, "description", rawjson.AppendString(nil, description))
 	}
-	if c.input.Properties[name] = described; p.Required {
+	c.input.Properties[name] = described
+	if p.Required {
 		c.input.Required = append(c.input.Required, name)
 	}
 	if place != "" {
@@ -108,10 +112,11 @@ func (c *call) addParameter(p *parameter) error {
 	return nil
 }
 
-// placeOf is empty for a parameter in the path.
+// placeOf returns a parameter's place in the manifest's terms, or "" for one in the path.
 func (c *call) placeOf(p *parameter) (string, error) {
 	isObject := c.describesObject(p.Schema)
-	switch style := cmp.Or(p.Style, map[string]string{"query": "form"}[p.In], "simple"); {
+	style := cmp.Or(p.Style, map[string]string{"query": "form"}[p.In], "simple")
+	switch {
 	case p.In == "cookie":
 		return "", errors.New("is a cookie")
 	case p.In == "query" && isJSON(p.Content):
@@ -137,7 +142,7 @@ func (c *call) placeOf(p *parameter) (string, error) {
 }
 
 func (c *call) describesObject(described rawjson.Value) bool {
-	resolved, _ := c.resolve(described) // convert reports one that cannot be
+	resolved, _ := c.resolve(described) // convert reports a reference that cannot be resolved
 	return bytes.Contains(member(resolved, "type"), []byte(`"object"`)) || member(resolved, "properties") != nil
 }
 
@@ -158,7 +163,8 @@ func (c *call) check() error {
 	}
 	alone := c.Capability
 	alone.InputSchema = nil
-	_, err := manifest.Parse(rawjson.MustMarshal(manifest.Manifest{Apps: []manifest.App{{ID: "app", Capabilities: []manifest.Capability{alone}}}}), nil)
+	trial := manifest.Manifest{Apps: []manifest.App{{ID: "app", Capabilities: []manifest.Capability{alone}}}}
+	_, err := manifest.Parse(rawjson.MustMarshal(trial), nil)
 	if problems, invalid := errors.AsType[document.Problems](err); invalid {
 		return fmt.Errorf("its %s %s", problems[0].Path[strings.LastIndexByte(problems[0].Path, '.')+1:], problems[0].Message)
 	}

@@ -56,7 +56,10 @@ type importer struct {
 
 // Import takes the file's text. A baseURL replaces the servers that it names.
 func Import(text []byte, appID, baseURL string) (Result, error) {
-	m := &importer{baseURL: baseURL, apps: []*app{{App: manifest.App{ID: appID}}}, names: map[string]bool{}, converted: map[string]*definition{}}
+	m := &importer{
+		baseURL: baseURL, apps: []*app{{App: manifest.App{ID: appID}}},
+		names: map[string]bool{}, converted: map[string]*definition{},
+	}
 	if _, err := manifest.Parse(m.manifest(), nil); err != nil {
 		return Result{}, errors.New("--app must be 1 to 128 letters, digits, '_', '-' or '.'")
 	}
@@ -100,7 +103,8 @@ func (m *importer) read(text []byte) error {
 	if err := m.decode(value, &m.spec); err != nil {
 		return fmt.Errorf("this is not an OpenAPI description: %w", err)
 	}
-	switch version := strings.Trim(string(m.spec.OpenAPI), `"`); {
+	version := strings.Trim(string(m.spec.OpenAPI), `"`)
+	switch {
 	case m.spec.Swagger != nil:
 		return errors.New("this is Swagger 2.0; convert it to OpenAPI 3 first")
 	case !strings.HasPrefix(version, "3.0") && !strings.HasPrefix(version, "3.1"):
@@ -160,9 +164,10 @@ func (m *importer) importOperation(method, path string, value rawjson.Value, sha
 		return err
 	}
 	reads := method == http.MethodGet
-	path, _, _ = strings.Cut(path, "#") // a way that some vendors give one path twice
+	path, _, _ = strings.Cut(path, "#") // some vendors add a fragment so that they can list one path twice
 	c := &call{importer: m, subject: method + " " + path, Capability: manifest.Capability{
-		Mode: manifest.Call, Method: method, URL: base + path, Confirm: !reads, Idempotent: reads, Description: describe(&op, shared),
+		Mode: manifest.Call, Method: method, URL: base + path,
+		Confirm: !reads, Idempotent: reads, Description: describe(&op, shared),
 	}}
 	if err := c.describeInput(slices.Concat(shared.Parameters, op.Parameters), op.RequestBody); err != nil {
 		return err
@@ -184,14 +189,16 @@ func (m *importer) importOperation(method, path string, value rawjson.Value, sha
 	// Somebody else's file must not be able to name a variable, whose value would then be sent to them.
 	c.URL, c.Description = string(document.Escape([]byte(c.URL))), string(document.Escape([]byte(c.Description)))
 	c.InputSchema = document.Escape(c.InputSchema)
-	m.names[c.Name], owner.Capabilities = true, append(owner.Capabilities, c.Capability)
+	m.names[c.Name] = true
+	owner.Capabilities = append(owner.Capabilities, c.Capability)
 	m.Imported++
 	return nil
 }
 
 func isAbsolute(base string) bool {
 	parsed, err := url.Parse(base)
-	return err == nil && parsed.Hostname() != "" && (parsed.Scheme == "http" || parsed.Scheme == "https") && !strings.ContainsAny(base, "?#{")
+	return err == nil && parsed.Hostname() != "" && (parsed.Scheme == "http" || parsed.Scheme == "https") &&
+		!strings.ContainsAny(base, "?#{")
 }
 
 // serverOf takes the first server with a full URL, from the first list that has any.

@@ -136,10 +136,10 @@ func TestSchemasCheckWhatTheAPIWould(t *testing.T) {
 func TestCredentialsBecomeVariablesOfTheApp(t *testing.T) {
 	type values = map[string]string
 	for operation, want := range map[string]struct{ headers, query values }{
-		"security: [{key: []}]":                       {headers: values{"X-Api-Key": "<STORE_KEY>"}},
+		"security: [{token: []}]":                     {headers: values{"Authorization": "Bearer <STORE_TOKEN>"}},
 		"security: [{login: []}]":                     {headers: values{"Authorization": "Basic <STORE_LOGIN>"}},
 		"security: [{digest: []}, {oauth: []}]":       {headers: values{"Authorization": "Bearer <STORE_OAUTH>"}},
-		"security: [{token: [], param: []}]":          {values{"Authorization": "Bearer <STORE_TOKEN>"}, values{"k": "<STORE_PARAM>"}},
+		"security: [{key: [], param: []}]":            {values{"X-Api-Key": "<STORE_KEY>"}, values{"k": "<STORE_PARAM>"}},
 		"security: [{digest: []}, {}]":                {},
 		"parameters: [{name: X-API-KEY, in: header}]": {headers: values{"X-Api-Key": "<STORE_KEY>"}},
 	} {

@@ -15,9 +15,14 @@ import (
 const maxDefinitionBytes = 16 << 10
 
 var (
-	oneSchema     = []string{"items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames", "unevaluatedProperties", "unevaluatedItems"}
-	listsOf       = []string{"allOf", "anyOf", "oneOf", "prefixItems"}
-	namedOnes     = []string{"properties", "patternProperties", "dependentSchemas"}
+	// These keywords take one schema, a list of schemas, and an object of schemas by name.
+	oneSchema = []string{
+		"items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames",
+		"unevaluatedProperties", "unevaluatedItems",
+	}
+	schemaList    = []string{"allOf", "anyOf", "oneOf", "prefixItems"}
+	schemasByName = []string{"properties", "patternProperties", "dependentSchemas"}
+
 	refusingNull  = []string{"enum", "$ref", "allOf", "anyOf", "oneOf"}
 	keptAsTheyAre = []string{
 		"const", "multipleOf", "maxLength", "minLength", "maxItems", "minItems", "uniqueItems", "maxContains", "minContains",
@@ -32,7 +37,7 @@ type definition struct {
 	refs   []string
 }
 
-// convert rewrites one of OpenAPI's schemas as JSON Schema 2020-12, less what checks nothing.
+// convert rewrites one of OpenAPI's schemas as JSON Schema 2020-12, and drops the keywords that caprun has no use for.
 func (c *call) convert(source rawjson.Value) rawjson.Value {
 	if source.Kind() == 't' || source.Kind() == 'f' {
 		return source
@@ -44,7 +49,8 @@ func (c *call) convert(source rawjson.Value) rawjson.Value {
 		}
 	}
 	// In OpenAPI 3.0, vendors put nullable beside keywords that would still refuse null.
-	if member(source, "nullable").Kind() == 't' && slices.ContainsFunc(refusingNull, func(keyword string) bool { return member(source, keyword) != nil }) {
+	has := func(keyword string) bool { return member(source, keyword) != nil }
+	if member(source, "nullable").Kind() == 't' && slices.ContainsFunc(refusingNull, has) {
 		return slices.Concat([]byte(`{"anyOf":[`), closed(out, '}'), []byte(`,{"type":"null"}]}`))
 	}
 	return closed(out, '}')
@@ -59,7 +65,8 @@ func closed(list []byte, bracket byte) rawjson.Value {
 
 func (c *call) convertKeyword(source rawjson.Value, keyword string, argument rawjson.Value) (string, rawjson.Value) {
 	isTrue := func(keyword string) bool { return member(source, keyword).Kind() == 't' }
-	switch kind := argument.Kind(); {
+	kind := argument.Kind()
+	switch {
 	case slices.Contains(keptAsTheyAre, keyword):
 		return keyword, argument
 	case c.looping && slices.Contains(alternatives, keyword):
@@ -69,14 +76,14 @@ func (c *call) convertKeyword(source rawjson.Value, keyword string, argument raw
 		return c.convertKeyword(source, "prefixItems", argument)
 	case slices.Contains(oneSchema, keyword):
 		return keyword, c.convert(argument)
-	case slices.Contains(listsOf, keyword) && kind == '[':
+	case slices.Contains(schemaList, keyword) && kind == '[':
 		list := []byte("[")
 		for element := range rawjson.Elements(argument) {
 			list = append(append(list, c.convert(element)...), ',')
 		}
-		// Vendors' alternatives often overlap, and one that is cut short here would match everything.
+		// oneOf becomes anyOf, since vendors' alternatives often overlap, and one left unchecked here matches everything.
 		return strings.Replace(keyword, "oneOf", anyOrOne(source), 1), closed(list, ']')
-	case slices.Contains(namedOnes, keyword):
+	case slices.Contains(schemasByName, keyword):
 		object := []byte("{")
 		for name, value := range members(argument) {
 			object = append(append(append(rawjson.AppendString(object, name), ':'), c.convert(value)...), ',')
@@ -101,7 +108,8 @@ func (c *call) convertKeyword(source rawjson.Value, keyword string, argument raw
 		return "exclusiveMinimum", argument
 	case keyword == "maximum" && isTrue("exclusiveMaximum"):
 		return "exclusiveMaximum", argument
-	case slices.Contains([]string{"type", "enum", "minimum", "maximum"}, keyword), strings.HasPrefix(keyword, "exclusiveM") && kind == '0':
+	case slices.Contains([]string{"type", "enum", "minimum", "maximum"}, keyword),
+		strings.HasPrefix(keyword, "exclusiveM") && kind == '0':
 		return keyword, argument
 	}
 	return "", nil
@@ -122,7 +130,8 @@ func (c *call) requiredInRequests(source, required rawjson.Value) rawjson.Value 
 			continue
 		}
 		property := properties[string(rawjson.Text(name))]
-		if resolved, _ := c.resolve(property); member(property, "readOnly").Kind() != 't' && member(resolved, "readOnly").Kind() != 't' {
+		resolved, _ := c.resolve(property)
+		if member(property, "readOnly").Kind() != 't' && member(resolved, "readOnly").Kind() != 't' {
 			list = append(append(list, name...), ',')
 		}
 	}
@@ -142,7 +151,8 @@ func definitionName(ref string) string {
 	if name, isComponent := strings.CutPrefix(ref, "#/components/schemas/"); isComponent && !notInName.MatchString(name) {
 		return name
 	}
-	return fmt.Sprintf("%s-%08x", notInName.ReplaceAllString(ref[strings.LastIndexByte(ref, '/')+1:], "_"), crc32.ChecksumIEEE([]byte(ref)))
+	lastStep := ref[strings.LastIndexByte(ref, '/')+1:]
+	return fmt.Sprintf("%s-%08x", notInName.ReplaceAllString(lastStep, "_"), crc32.ChecksumIEEE([]byte(ref)))
 }
 
 // definitions gathers what the input refers to, nearest first. A cycle ends where it comes back to one already there.
@@ -152,13 +162,17 @@ func (c *call) definitions() map[string]rawjson.Value {
 		switch d := c.definition(queue[0]); {
 		case defs[d.name] != nil:
 		case len(d.schema) > room:
-			defs[d.name], cutShort = rawjson.Value("{}"), cutShort+1
+			defs[d.name] = rawjson.Value("{}")
+			cutShort++
 		default:
-			defs[d.name], room, queue = d.schema, room-len(d.schema), append(slices.Clip(queue), d.refs...)
+			defs[d.name] = d.schema
+			room -= len(d.schema)
+			queue = append(slices.Clip(queue), d.refs...)
 		}
 	}
 	if cutShort > 0 {
-		c.note(c.subject, "%d deeply nested schemas of its input are left to the API to check, to keep the manifest small", cutShort)
+		c.note(c.subject,
+			"%d deeply nested schemas of its input are left to the API to check, to keep the manifest small", cutShort)
 	}
 	return defs
 }
@@ -166,7 +180,8 @@ func (c *call) definitions() map[string]rawjson.Value {
 func (c *call) definition(ref string) *definition {
 	if c.converted[ref] == nil {
 		source, _ := c.find(ref) // refer has found it
-		own := &call{importer: c.importer, subject: "schema " + ref, looping: c.leadsBack(ref, slices.Concat(conjunctions, alternatives))}
+		looping := c.leadsBack(ref, slices.Concat(conjunctions, alternatives))
+		own := &call{importer: c.importer, subject: "schema " + ref, looping: looping}
 		if own.looping && c.leadsBack(ref, conjunctions) {
 			own.note(own.subject, "it is not checked, since it is defined as itself")
 			source = nil

@@ -44,12 +44,13 @@ func (c *call) appFor(alternatives []requirement) (*app, error) {
 	first := c.apps[0]
 	a := &app{manifest.App{ID: fmt.Sprintf("%.120s-%d", first.ID, len(c.apps)+1), Name: first.Name}, origin}
 	c.apps = append(c.apps, a)
-	c.note(c.subject, "it and others like it are in the app %s, since their host or credentials are not those of %s", a.ID, first.ID)
+	c.note(c.subject,
+		"it and others like it are in the app %s, since their host or credentials are not those of %s", a.ID, first.ID)
 	c.addCredentials(a, choices[0])
 	return a, nil
 }
 
-// credentialChoices gives the alternatives that caprun can send, and at least one.
+// credentialChoices returns the credentials of each alternative that caprun can send, or an error if there is none.
 func (c *call) credentialChoices(alternatives []requirement) (choices [][]credential, obstacle error) {
 	optional := len(alternatives) == 0
 	for _, alternative := range alternatives {
@@ -98,16 +99,18 @@ func (c *call) addCredentials(a *app, credentials []credential) {
 		if *place == nil {
 			*place = map[string]string{}
 		}
-		if (*place)[added.name] = added.value; slices.Contains(c.Variables, added.variable) {
+		(*place)[added.name] = added.value
+		if slices.Contains(c.Variables, added.variable) {
 			continue
 		}
-		if c.Variables = append(c.Variables, added.variable); added.remark != "" {
+		c.Variables = append(c.Variables, added.variable)
+		if added.remark != "" {
 			c.note(c.subject, "%s", added.remark)
 		}
 	}
 }
 
-// keySchemeOf names the API key that a parameter repeats, if it does. That is the operator's to give, not a caller's.
+// keySchemeOf names the API key scheme that a parameter repeats, or gives "". The operator supplies that key, not a caller.
 func (m *importer) keySchemeOf(p *parameter) string {
 	for _, name := range slices.Sorted(maps.Keys(m.spec.Components.SecuritySchemes)) {
 		scheme, err := m.schemeOf(name)
@@ -158,7 +161,8 @@ func (m *importer) credentialOf(name string) (credential, error) {
 	kind = strings.ToLower(strings.TrimSpace(kind + " " + map[string]string{"apikey": scheme.In, "http": scheme.Scheme}[kind]))
 	switch kind {
 	case "apikey header":
-		if c.name = http.CanonicalHeaderKey(scheme.Name); c.name != "Authorization" && !manifest.CallerMaySet(c.name) {
+		c.name = http.CanonicalHeaderKey(scheme.Name)
+		if c.name != "Authorization" && !manifest.CallerMaySet(c.name) {
 			return c, fmt.Errorf("its security scheme %s names the header %q, which cannot hold a key", name, scheme.Name)
 		}
 	case "apikey query":
@@ -170,7 +174,8 @@ func (m *importer) credentialOf(name string) (credential, error) {
 	case "http basic":
 		c.value, c.remark = "Basic "+c.value, variable+" must be user:password in base64"
 	case "oauth2", "openidconnect":
-		c.value, c.remark = "Bearer "+c.value, "OAuth is imported as one token for all users, in "+variable+"; for each user's own, add an oauth block"
+		c.value = "Bearer " + c.value
+		c.remark = "OAuth is imported as one token for all users, in " + variable + "; for each user's own, add an oauth block"
 	default:
 		return c, fmt.Errorf("its security scheme %s is %s, which caprun cannot send", name, kind)
 	}

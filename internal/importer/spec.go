@@ -117,7 +117,8 @@ type resolver struct {
 func (r *resolver) find(ref string) (rawjson.Value, error) {
 	pointer, local := strings.CutPrefix(ref, "#/")
 	if !local {
-		return nil, fmt.Errorf("the reference %q is not a pointer into this file; bundle the description into one file first", ref)
+		return nil, fmt.Errorf(
+			"the reference %q is not a pointer into this file; bundle the description into one file first", ref)
 	}
 	at, value := "", r.document
 	for step := range strings.SplitSeq(pointer, "/") {
@@ -125,7 +126,8 @@ func (r *resolver) find(ref string) (rawjson.Value, error) {
 			r.children[at] = childrenOf(value)
 		}
 		name, _ := url.PathUnescape(step)
-		if value = r.children[at][strings.NewReplacer("~1", "/", "~0", "~").Replace(name)]; value == nil {
+		value = r.children[at][strings.NewReplacer("~1", "/", "~0", "~").Replace(name)]
+		if value == nil {
 			return nil, fmt.Errorf("the reference %q leads nowhere", ref)
 		}
 		at += "/" + step
@@ -170,7 +172,8 @@ func (r *resolver) decode(value rawjson.Value, into any) error {
 		return err
 	}
 	if mismatch, ok := errors.AsType[*json.SemanticError](rawjson.Unmarshal(value, into)); ok {
-		return fmt.Errorf("%s is not of the type that OpenAPI requires", cmp.Or(strings.TrimPrefix(string(mismatch.JSONPointer), "/"), "it"))
+		field := cmp.Or(strings.TrimPrefix(string(mismatch.JSONPointer), "/"), "it")
+		return fmt.Errorf("%s is not of the type that OpenAPI requires", field)
 	}
 	return nil
 }

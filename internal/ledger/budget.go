@@ -35,8 +35,8 @@ type Budget struct {
 	Held        money.Micros
 	Period      Period
 	PeriodStart time.Time
-	// Epoch counts the periods that have ended. It, and not a time, ties a hold to its period, since the kind of
-	// period can be changed.
+	// Epoch counts the periods that have ended. A hold is tied to its period by this number rather than by
+	// PeriodStart, which moves when the kind of period is changed.
 	Epoch     int
 	Threshold *money.Micros
 	Suspended bool
@@ -60,7 +60,7 @@ func (b *Budget) Roll(now time.Time) bool {
 	return true
 }
 
-// Change sets what is not nil, and adds TopUp to the cap.
+// Change is an edit to a budget. Fields that are nil stay as they are, and TopUp is added to Max.
 type Change struct {
 	// Create lets it make a budget where there is none, one_time unless it says otherwise.
 	Create    bool
@@ -71,20 +71,22 @@ type Change struct {
 	Suspended *bool
 }
 
-// Apply changes a budget that has been rolled to now. What was used stays used, whatever else changes.
+// Apply changes a budget, on which the caller must have called Roll. What was used stays used, whatever else changes.
 func (b *Budget) Apply(change Change, now time.Time) ([]Transfer, *fault.Error) {
 	most := b.Max
 	if change.Max != nil {
 		most = *change.Max
 	}
-	if most += change.TopUp; most > money.Max {
+	most += change.TopUp
+	if most > money.Max {
 		return nil, fault.Invalid("amount", "would take the budget past the most that it can be, %s", money.Max)
 	}
 	if change.Period == nil && !b.Exists() {
 		change.Period = new(OneTime)
 	}
 	if change.Period != nil && *change.Period != b.Period {
-		if b.Period, b.PeriodStart = *change.Period, change.Period.start(now); b.Period == OneTime {
+		b.Period, b.PeriodStart = *change.Period, change.Period.start(now)
+		if b.Period == OneTime {
 			b.PeriodStart = now.UTC()
 		}
 	}
@@ -95,7 +97,8 @@ func (b *Budget) Apply(change Change, now time.Time) ([]Transfer, *fault.Error) 
 		b.Suspended = *change.Suspended
 	}
 	granted := most - b.Max
-	switch b.Max = most; {
+	b.Max = most
+	switch {
 	case granted > 0:
 		return []Transfer{{Allowance, BudgetAccount, granted}}, nil
 	case granted < 0:

@@ -49,12 +49,12 @@ func (w *Wallet) TopUp(amount money.Micros) (Transfer, *fault.Error) {
 // Hold is money set aside for one run.
 type Hold struct {
 	Amount money.Micros
-	// Epoch and PeriodStart name the budget's period that holds it.
+	// Epoch and PeriodStart identify the budget period in which the hold was placed.
 	Epoch       int
 	PeriodStart time.Time
 }
 
-// Place holds a price against both a budget, which has been rolled to now, and a wallet.
+// Place holds a price against both a budget and a wallet. The caller must have called Roll on the budget.
 func Place(price money.Micros, budget *Budget, wallet *Wallet) (Hold, *fault.Error) {
 	switch {
 	case !budget.Exists():
@@ -62,7 +62,8 @@ func Place(price money.Micros, budget *Budget, wallet *Wallet) (Hold, *fault.Err
 	case budget.Suspended:
 		return Hold{}, fault.New(fault.BudgetExhausted, "this user's budget is suspended")
 	case price > budget.Remaining():
-		return Hold{}, fault.New(fault.BudgetExhausted, "the run needs $%s, and this user's budget has $%s left", price, budget.Remaining())
+		return Hold{}, fault.New(fault.BudgetExhausted,
+			"the run needs $%s, and this user's budget has $%s left", price, budget.Remaining())
 	case price > wallet.Balance-wallet.Held:
 		return Hold{}, fault.New(fault.WalletEmpty, "the run needs $%s, which is more than the platform's wallet has left", price)
 	}
@@ -71,21 +72,24 @@ func Place(price money.Micros, budget *Budget, wallet *Wallet) (Hold, *fault.Err
 	return hold, nil
 }
 
-// Reserve counts a hold as open. It is also how a stored one is taken up again.
+// Reserve adds the hold to what is held. Storage also calls it for each open hold that it loads.
 func (h Hold) Reserve(budget *Budget, wallet *Wallet) {
-	if wallet.Held += h.Amount; h.Epoch == budget.Epoch {
+	wallet.Held += h.Amount
+	if h.Epoch == budget.Epoch {
 		budget.Held += h.Amount
 	}
 }
 
-// Settle releases the hold and charges the cost, never more than was held. A period that has ended since is
-// charged in the ledger, but takes nothing from the present one.
+// Settle releases the hold and charges the cost, never more than was held. The caller settles each hold only once.
+// If the hold's period has ended, the charge is in the transfers, but takes nothing from the current period.
 func (h Hold) Settle(cost money.Micros, chargeUser bool, budget *Budget, wallet *Wallet, earned *money.Micros) []Transfer {
 	Hold{Amount: -h.Amount, Epoch: h.Epoch}.Reserve(budget, wallet)
-	if cost = min(cost, h.Amount); cost <= 0 {
+	cost = min(cost, h.Amount)
+	if cost <= 0 {
 		return nil
 	}
-	wallet.Balance, *earned = wallet.Balance-cost, *earned+cost
+	wallet.Balance -= cost
+	*earned += cost
 	if !chargeUser {
 		return []Transfer{{WalletAccount, Earnings, cost}}
 	}

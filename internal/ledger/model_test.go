@@ -211,8 +211,8 @@ func (s *simulation) changeBudget() {
 
 // passTime sometimes sets the clock back, and gives the ledger the time in zones other than UTC.
 func (s *simulation) passTime() {
-	hours := pick(s, []time.Duration{-30, -1, 1, 5, 15, 24, 24 * 20})
-	s.now = s.now.Add(hours * time.Hour).In(time.FixedZone("", 3600*(s.random.IntN(25)-12)))
+	hours := pick(s, []int{-30, -1, 1, 5, 15, 24, 24 * 20})
+	s.now = s.now.Add(time.Duration(hours) * time.Hour).In(time.FixedZone("", 3600*(s.random.IntN(25)-12)))
 	for _, user := range s.users {
 		// Dates in these layouts sort as text. A one-time budget has no layout, so its period never ends.
 		layout := map[Period]string{Daily: "2006-01-02", Monthly: "2006-01"}[user.kind]

@@ -12,8 +12,8 @@ const Span = time.Minute
 const (
 	// Up to exactLimit, each admission has its own slot.
 	exactLimit = 256
-	// Above it, admissions within a granule share one, which bounds a window at 241 slots.
-	granule = 250 * time.Millisecond
+	// Above it, admissions that are this close together share a slot, which bounds a window at 241 slots.
+	slotWidth = 250 * time.Millisecond
 )
 
 // Offsets from origin use the monotonic clock, so setting the wall clock neither frees nor blocks anyone.
@@ -23,7 +23,7 @@ var origin = time.Now()
 //
 // A token bucket or a fixed window would let up to twice the limit through around a boundary, and a weighted
 // pair of counters only estimates. A log is exact. A shared slot lasts until its newest admission is a span old,
-// so sharing errs only towards refusing, and by a granule at most.
+// so sharing can only refuse too much, and for no longer than slotWidth.
 type Window struct {
 	slots        []slot // oldest first
 	used         int
@@ -46,7 +46,8 @@ type Usage struct {
 func (w *Window) Take(now time.Time, limit int) (usage Usage, admitted bool) {
 	at := now.Sub(origin)
 	w.expire(at)
-	if admitted = w.used < limit; admitted {
+	admitted = w.used < limit
+	if admitted {
 		w.record(at, limit)
 	}
 	return w.usage(now, at, limit), admitted
@@ -56,9 +57,11 @@ func (w *Window) Take(now time.Time, limit int) (usage Usage, admitted bool) {
 func (w *Window) Refund(admitted time.Time) {
 	for i := range w.slots {
 		if s := &w.slots[i]; s.expires >= admitted.Sub(origin)+Span {
-			if s.count, w.used = s.count-1, w.used-1; s.count == 0 {
+			s.count--
+			w.used--
+			if s.count == 0 {
 				w.slots = slices.Delete(w.slots, i, i+1)
-				w.newestOpened -= granule // the newest slot may now be an older one, which must take no more
+				w.newestOpened -= slotWidth // the newest slot may now be an older one, which must take no more
 			}
 			return
 		}
@@ -81,7 +84,7 @@ func (w *Window) expire(at time.Duration) {
 
 func (w *Window) record(at time.Duration, limit int) {
 	w.used++
-	if limit > exactLimit && len(w.slots) > 0 && at-w.newestOpened < granule {
+	if limit > exactLimit && len(w.slots) > 0 && at-w.newestOpened < slotWidth {
 		newest := &w.slots[len(w.slots)-1]
 		newest.expires = max(newest.expires, at+Span)
 		newest.count++
@@ -96,7 +99,8 @@ func (w *Window) usage(now time.Time, at time.Duration, limit int) Usage {
 	// After a limit is lowered, more than one slot may have to expire before there is room.
 	left := w.used
 	for _, s := range w.slots {
-		if left -= s.count; left < limit {
+		left -= s.count
+		if left < limit {
 			usage.Reset = now.Add(s.expires - at)
 			break
 		}

@@ -19,7 +19,7 @@ func TestNoSpanAdmitsMoreThanTheLimit(t *testing.T) {
 		}
 		now, slack := time.Now(), time.Duration(0)
 		if limit > exactLimit {
-			slack = granule
+			slack = slotWidth
 		}
 		for range 20 * limit {
 			now = now.Add(time.Duration(random.ExpFloat64() * float64(Span) / float64(3*limit)))

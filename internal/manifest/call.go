@@ -37,5 +37,6 @@ func SplitURL(url string) (origin, rest string) {
 // CallerMaySet reports whether an input field may be sent as this header.
 func CallerMaySet(header string) bool {
 	name := strings.ToLower(header)
-	return httpguts.ValidHeaderFieldName(header) && name != "authorization" && name != "idempotency-key" && !slices.Contains(reservedHeaders, name)
+	return httpguts.ValidHeaderFieldName(header) &&
+		name != "authorization" && name != "idempotency-key" && !slices.Contains(reservedHeaders, name)
 }

@@ -21,7 +21,7 @@ type Manifest struct {
 // Seconds is a duration as a manifest states it.
 type Seconds float64
 
-// Unit names it in messages.
+// Unit names the unit in error messages.
 func (Seconds) Unit() string { return "seconds" }
 
 // Duration converts to Go's unit.
@@ -83,7 +83,7 @@ const (
 	Call     Mode = "call"
 )
 
-// Modes lists them all.
+// Modes lists every mode.
 var Modes = []Mode{State, Action, History, Realtime, Webhook, Call}
 
 // Capability is one thing that an app can do.

@@ -49,7 +49,9 @@ func TestEveryFieldIsRead(t *testing.T) {
 	shared := set.Target("acme/shared_weather")
 	require.True(t, shared.Shared)
 	require.Equal(t, 1_000_000, shared.PerMinute)
-	require.Equal(t, `{"type":"object","properties":{"id":{"maximum":9007199254740993,"default":-42.50},"since":{"const":"2026-01-01"}}}`, string(shared.InputSchema))
+	require.Equal(t,
+		`{"type":"object","properties":{"id":{"maximum":9007199254740993,"default":-42.50},"since":{"const":"2026-01-01"}}}`,
+		string(shared.InputSchema))
 	require.EqualValues(t, 1615, *set.Target("acme/draw").Price.USD)
 	require.Equal(t, "cap_draw", set.Target("acme/draw").UID)
 	require.Equal(t, "cap_9b12d7ef74b430a3b1e5", set.Target("acme/task").UID, "a derived uid must never change")
@@ -62,7 +64,8 @@ func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
 	asJSON = bytes.ReplaceAll(bytes.ReplaceAll(asJSON, []byte("${"), []byte("$${")), []byte("é"), []byte(`\u00e9`))
 	for _, source := range [][]byte{text, asJSON} {
 		for _, saved := range []encoding.Encoding{
-			unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+			unicode.UTF8, unicode.UTF8BOM,
+			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 			unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 		} {
 			variant, err := saved.NewEncoder().Bytes(bytes.ReplaceAll(source, []byte("\n"), []byte("\r\n")))
@@ -77,8 +80,11 @@ func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
 func TestProblemsNameTheirLineAndCause(t *testing.T) {
 	text, _, _ := loadFull(t)
 	for _, c := range []struct{ old, replacement, problem string }{
-		{"refreshInterval", "refreshIntervall", `line 27: apps[0].capabilities[0].refreshIntervall: unknown field "refreshIntervall"; did you mean "refreshInterval"?`},
-		{"refreshInterval: 900", "refreshInterval: 15m", "line 27: apps[0].capabilities[0].refreshInterval: must be a number of seconds, not text"},
+		{"refreshInterval", "refreshIntervall",
+			`line 28: apps[0].capabilities[0].refreshIntervall: ` +
+				`unknown field "refreshIntervall"; did you mean "refreshInterval"?`},
+		{"refreshInterval: 900", "refreshInterval: 15m",
+			"line 28: apps[0].capabilities[0].refreshInterval: must be a number of seconds, not text"},
 		{"refreshInterval: 900", "refreshInterval: 0", "must be between 0.001 and"},
 		{"${SECRET}\n", "${UNSET}\n", "line 12: the environment variable UNSET is not set"},
 		{"name: Acme", "id: again", `line 8: apps[0]: the key "id" is repeated`},
@@ -94,17 +100,19 @@ func TestProblemsNameTheirLineAndCause(t *testing.T) {
 		{"X-Api-Key", "Content-Length", "caprun sets this header itself"},
 		{`"key-${SECRET}"`, `"a\nb"`, "line break"},
 		{`tokenUrl: "https://acme.example/token", `, "", "oauth.tokenUrl: is required"},
-		{"max: 300", "max: 0.1", "line 18: apps[0].retry.max"},
+		{"max: 300", "max: 0.1", "line 19: apps[0].retry.max"},
 		{"mode: history", "mode: histroy", `did you mean "history"?`},
-		{"name: task, mode: action", "name: weather, mode: action", `line 32: apps[0].capabilities[2].name: "weather" is declared twice`},
+		{"name: task, mode: action", "name: weather, mode: action",
+			`line 33: apps[0].capabilities[2].name: "weather" is declared twice`},
 		{"mode: action", "mode: action, shared: true", "is only for state or realtime capabilities"},
 		{"mode: action", "mode: action, price: {usd: 1}", "is only for call capabilities"},
 		{"mode: action", "mode: action, uid: cap_draw", "is the uid of both acme/task and acme/draw"},
-		{"outputSchema: {type: object}", "outputSchema: {type: objetc}", "line 29: apps[0].capabilities[0].outputSchema: is not a valid JSON Schema: type"},
+		{"outputSchema: {type: object}", "outputSchema: {type: objetc}",
+			"line 30: apps[0].capabilities[0].outputSchema: is not a valid JSON Schema: type"},
 		{"schema: {type: object}", "schema: {$ref: 'other.json'}", "events.changed.schema: refers to other.json"},
 		{"ambient_context", "ambient", "surfaceGuidance.intent"},
 		{"[stat_row]", "[pie]", "preferredComponents[0]"},
-		{"method: POST", "method: FETCH", "line 39"},
+		{"method: POST", "method: FETCH", "line 40"},
 		{"usd: 0.001615", "usd: 0.0000001", "price.usd: is finer than a micro-dollar"},
 		{"usd: 0.001615", "usd: -1", "must not be negative"},
 		{"usd: 0.001615", "usd: 1, maxUsd: 2", "either usd or maxUsd"},
@@ -113,7 +121,8 @@ func TestProblemsNameTheirLineAndCause(t *testing.T) {
 		{"rating: 4.7", "rating: 6", "between 0 and 5"},
 		{"examples: [make me a logo]", "examples: make me a logo", "must be a list"},
 		{"scope: user", "scope: team", "registry[0].scope"},
-		{"acme/task]", "acme/tasks]", `registry[0].executes[0]: "acme/tasks" is not a declared app/capability; did you mean "acme/task"?`},
+		{"acme/task]", "acme/tasks]",
+			`registry[0].executes[0]: "acme/tasks" is not a declared app/capability; did you mean "acme/task"?`},
 	} {
 		_, _, err := load([]byte(strings.Replace(string(text), c.old, c.replacement, 1)))
 		require.ErrorContains(t, err, c.problem)
@@ -127,9 +136,12 @@ func TestProblemsNameTheirLineAndCause(t *testing.T) {
 func TestAliasesCannotExplode(t *testing.T) {
 	bomb := "apps: [{id: a, capabilities: [{inputSchema: {a0: &a0 [x, x, x, x, x, x, x, x]"
 	for _, level := range "123456789" {
-		bomb += strings.NewReplacer("N", string(level), "P", string(level-1)).Replace(", aN: &aN [*aP, *aP, *aP, *aP, *aP, *aP, *aP, *aP]")
+		const nextLevel = ", aN: &aN [*aP, *aP, *aP, *aP, *aP, *aP, *aP, *aP]"
+		bomb += strings.NewReplacer("N", string(level), "P", string(level-1)).Replace(nextLevel)
 	}
-	for _, text := range []string{bomb + "}}]}]", "apps: [{id: a, capabilities: [{inputSchema: &loop {not: *loop}}]}]", "apps: [&loop {<<: *loop}]"} {
+	for _, text := range []string{
+		bomb + "}}]}]", "apps: [{id: a, capabilities: [{inputSchema: &loop {not: *loop}}]}]", "apps: [&loop {<<: *loop}]",
+	} {
 		_, _, err := load([]byte(text))
 		require.ErrorContains(t, err, "aliases expand too far")
 	}

@@ -28,20 +28,24 @@ var PlanTiers = []string{Spark, Seed, Boost}
 const BuiltInEntry = "answer_questions"
 
 var (
-	builtInPlans = map[string]Plan{"free": {Tier: Spark}, Spark: {Tier: Spark}, Seed: {Tier: Seed}, "rise": {Tier: Seed}, Boost: {Tier: Boost}}
-	builtInEntry = RegistryEntry{ID: BuiltInEntry, Name: "Answer Questions", Description: "Answer questions in conversation.", Category: "core"}
+	builtInPlans = map[string]Plan{
+		"free": {Tier: Spark}, Spark: {Tier: Spark}, Seed: {Tier: Seed}, "rise": {Tier: Seed}, Boost: {Tier: Boost},
+	}
+	builtInEntry = RegistryEntry{
+		ID: BuiltInEntry, Name: "Answer Questions", Description: "Answer questions in conversation.", Category: "core",
+	}
 )
 
-// Plan finds one by its name in any letter case.
+// Plan finds a plan by its name in any letter case.
 func (s *Set) Plan(name string) (plan Plan, declared bool) {
 	plan, declared = s.plans[strings.ToLower(name)]
 	return plan, declared
 }
 
-// PlanNames lists them all.
+// PlanNames lists the built-in and declared plans, sorted.
 func (s *Set) PlanNames() []string { return slices.Sorted(maps.Keys(s.plans)) }
 
-// Entry finds one of the registry's, with its defaults filled in.
+// Entry finds a registry entry, with its defaults filled in.
 func (s *Set) Entry(id string) (entry RegistryEntry, declared bool) {
 	entry, declared = s.registry[id]
 	return entry, declared
@@ -63,7 +67,10 @@ func (s *Set) mergeRegistry(m *Manifest) {
 		s.plans[name] = Plan{cmp.Or(plan.Tier, builtInPlans[name].Tier), plan.APIPerMin}
 	}
 	for _, e := range entries {
-		e.Name, e.Category, e.Scope, e.TierRequirement = cmp.Or(e.Name, e.ID), cmp.Or(e.Category, "general"), cmp.Or(e.Scope, "both"), cmp.Or(e.TierRequirement, Spark)
+		e.Name = cmp.Or(e.Name, e.ID)
+		e.Category = cmp.Or(e.Category, "general")
+		e.Scope = cmp.Or(e.Scope, "both")
+		e.TierRequirement = cmp.Or(e.TierRequirement, Spark)
 		s.registry[e.ID] = e
 	}
 }
@@ -76,7 +83,8 @@ func (c *checker) plan(path, name string, plan Plan) {
 	if builtIn.Tier != "" && tier != builtIn.Tier {
 		c.Add(path+".tier", "the tier of the built-in plan %q cannot be changed", name)
 	}
-	if within(c, path+".apiPerMin", plan.APIPerMin, 1, maxPerMinute); plan.APIPerMin != nil && tier != Boost {
+	within(c, path+".apiPerMin", plan.APIPerMin, 1, maxPerMinute)
+	if plan.APIPerMin != nil && tier != Boost {
 		c.Add(path+".apiPerMin", "is only for plans of the boost tier")
 	}
 }

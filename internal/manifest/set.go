@@ -38,7 +38,7 @@ func (s *Set) Target(ref string) *Target {
 	return nil
 }
 
-// Shelves lists the declared ones by slug.
+// Shelves lists the declared shelves by slug.
 func (s *Set) Shelves() []Shelf {
 	return slices.SortedFunc(maps.Values(s.shelves), func(a, b Shelf) int { return cmp.Compare(a.Slug, b.Slug) })
 }
@@ -70,7 +70,7 @@ func (s *Set) With(m *Manifest) (*Set, error) {
 	return next, nil
 }
 
-// Restore compiles what was stored, and takes from the set the apps that are unchanged. Unlike With, it lets a
+// Restore compiles what was stored, and reuses the compiled apps that are unchanged. Unlike With, it lets a
 // registry entry outlive an app that was removed.
 func (s *Set) Restore(stored *Manifest) (*Set, error) {
 	kept, changed := &Set{services: map[string]*Service{}}, *stored
@@ -85,7 +85,10 @@ func (s *Set) Restore(stored *Manifest) (*Set, error) {
 }
 
 func (s *Set) merge(m *Manifest) (*Set, document.Problems) {
-	next := &Set{tiers: cloned(s.tiers), plans: cloned(s.plans), shelves: cloned(s.shelves), services: cloned(s.services), registry: cloned(s.registry)}
+	next := &Set{
+		tiers: cloned(s.tiers), plans: cloned(s.plans), shelves: cloned(s.shelves),
+		services: cloned(s.services), registry: cloned(s.registry),
+	}
 	maps.Copy(next.tiers, builtInTiers)
 	for name, tier := range m.Tiers {
 		next.tiers[name] = tier.limits()
@@ -123,7 +126,8 @@ func (s *Set) checkUIDs(m *Manifest, problems *document.Problems) {
 	for i, app := range m.Apps {
 		for j, target := range s.services[app.ID].Targets {
 			if refs := owners[target.UID]; len(refs) > 1 {
-				problems.Add(fmt.Sprintf("apps[%d].capabilities[%d].uid", i, j), "%q is the uid of both %s and %s", target.UID, refs[0], refs[1])
+				path := fmt.Sprintf("apps[%d].capabilities[%d].uid", i, j)
+				problems.Add(path, "%q is the uid of both %s and %s", target.UID, refs[0], refs[1])
 			}
 		}
 	}

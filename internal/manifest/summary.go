@@ -15,9 +15,11 @@ type Summary struct {
 	RegistryEntries int `json:"registry_entries"`
 }
 
-// Summary counts.
+// Summary counts what the manifest declares.
 func (m *Manifest) Summary() Summary {
-	summary := Summary{Apps: len(m.Apps), Tiers: len(m.Tiers), Plans: len(m.Plans), Shelves: len(m.Shelves), RegistryEntries: len(m.Registry)}
+	summary := Summary{
+		Apps: len(m.Apps), Tiers: len(m.Tiers), Plans: len(m.Plans), Shelves: len(m.Shelves), RegistryEntries: len(m.Registry),
+	}
 	for _, app := range m.Apps {
 		summary.Capabilities += len(app.Capabilities)
 	}

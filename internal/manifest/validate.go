@@ -64,8 +64,11 @@ func (m *Manifest) validate() error {
 		c.uniqueName(path+".id", entry.ID, entryIDs)
 		c.oneOf(path+".scope", entry.Scope, "", "organization", "user", "both")
 		c.oneOf(path+".tierRequirement", entry.TierRequirement, "", "spark", "seed", "boost")
-		if entry.ID == BuiltInEntry && (cmp.Or(entry.Scope, "both") != "both" || cmp.Or(entry.TierRequirement, Spark) != Spark || len(entry.ConfigFields) > 0) {
-			c.Add(path, "%s is on for every assistant, so it cannot have a scope, a tierRequirement or configFields", BuiltInEntry)
+		restricted := cmp.Or(entry.Scope, "both") != "both" || cmp.Or(entry.TierRequirement, Spark) != Spark ||
+			len(entry.ConfigFields) > 0
+		if entry.ID == BuiltInEntry && restricted {
+			c.Add(path, "%s is on for every assistant, so it cannot have a scope, a tierRequirement or configFields",
+				BuiltInEntry)
 		}
 		fields := map[string]bool{}
 		for j, field := range entry.ConfigFields {
@@ -98,7 +101,8 @@ func (c *checker) app(path string, app App) {
 	}
 	c.url(path+".healthCheckUrl", app.HealthCheckURL, false)
 	for _, name := range slices.Sorted(maps.Keys(app.Headers)) {
-		switch at := path + ".headers." + name; {
+		at := path + ".headers." + name
+		switch {
 		case !httpguts.ValidHeaderFieldName(name):
 			c.Add(at, "is not a valid header name")
 		case !httpguts.ValidHeaderFieldValue(app.Headers[name]):
@@ -108,7 +112,8 @@ func (c *checker) app(path string, app App) {
 		}
 	}
 	if len(app.Query) > 0 && needsRuntime {
-		c.Add(path+".query", "is only sent with calls, and this app has other capabilities too; use headers, or an app of its own")
+		c.Add(path+".query",
+			"is only sent with calls, and this app has other capabilities too; use headers, or an app of its own")
 	}
 	if oauth := app.OAuth; oauth != nil {
 		c.url(path+".oauth.authorizeUrl", oauth.AuthorizeURL, false)
@@ -153,7 +158,7 @@ func (c *checker) uniqueName(path, name string, seen map[string]bool) {
 	seen[name] = true
 }
 
-// oneOf takes "" among the choices for a field that may be left out.
+// oneOf checks that the value is among the choices. A field that may be left out has "" among them.
 func (c *checker) oneOf(path, value string, choices ...string) {
 	if slices.Contains(choices, value) {
 		return
@@ -166,9 +171,10 @@ func (c *checker) oneOf(path, value string, choices ...string) {
 	c.Add(path, "%.100q is not one of %s%s", value, strings.Join(named, ", "), suggest.Nearest(value, named))
 }
 
-// url repeats no value, since a URL may carry a key.
+// url checks a URL. Its messages never quote the URL, which may carry a key.
 func (c *checker) url(path, text string, required bool) {
-	switch parsed, err := url.Parse(text); {
+	parsed, err := url.Parse(text)
+	switch {
 	case text == "" && required:
 		c.Add(path, "is required")
 	case text == "":

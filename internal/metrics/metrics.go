@@ -34,7 +34,7 @@ type Metrics struct {
 	IO             *prometheus.GaugeVec
 }
 
-// New registers them all, beside those of the Go runtime and the process.
+// New registers caprun's metrics, beside those of the Go runtime and the process.
 func New() *Metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -58,16 +58,18 @@ func New() *Metrics {
 		Polls:          counters("caprun_polls_total", "Background polls started.", "app"),
 		TokenRefreshes: counters("caprun_token_refreshes_total", "OAuth refreshes, by error code or ok.", "app", "outcome"),
 		TokenOutages:   counters("caprun_token_server_failures_total", "Token requests that met an outage.", "app", "cause"),
-		Deliveries:     counters("caprun_webhook_attempts_total", "Outbound webhook attempts, by the state that they left.", "state"),
-		Subscribers:    gauge("caprun_subscribers", "Open event streams."),
-		StreamsEnded:   counters("caprun_streams_ended_total", "Event streams that have ended.", "reason"),
-		Shed:           counters("caprun_shed_total", "Requests refused as OVERLOADED.").WithLabelValues(),
-		Panics:         counters("caprun_panics_total", "Panics that were contained.").WithLabelValues(),
-		Forwarded:      counters("caprun_forwarded_total", "Requests sent to an actor on another node.").WithLabelValues(),
-		EventsSent:     counters("caprun_events_forwarded_total", "Stream events sent to other nodes.").WithLabelValues(),
-		Actors:         gauge("caprun_actors", "Actors in memory."),
-		Snapshots:      gauge("caprun_snapshots", "State snapshots being kept fresh."),
-		IO:             auto.NewGaugeVec(prometheus.GaugeOpts{Name: "caprun_io", Help: "1 for how connections are served."}, []string{"mode"}),
+		Deliveries: counters("caprun_webhook_attempts_total",
+			"Outbound webhook attempts, by the state that they left.", "state"),
+		Subscribers:  gauge("caprun_subscribers", "Open event streams."),
+		StreamsEnded: counters("caprun_streams_ended_total", "Event streams that have ended.", "reason"),
+		Shed:         counters("caprun_shed_total", "Requests refused as OVERLOADED.").WithLabelValues(),
+		Panics:       counters("caprun_panics_total", "Panics that were contained.").WithLabelValues(),
+		Forwarded:    counters("caprun_forwarded_total", "Requests sent to an actor on another node.").WithLabelValues(),
+		EventsSent:   counters("caprun_events_forwarded_total", "Stream events sent to other nodes.").WithLabelValues(),
+		Actors:       gauge("caprun_actors", "Actors in memory."),
+		Snapshots:    gauge("caprun_snapshots", "State snapshots being kept fresh."),
+		IO: auto.NewGaugeVec(
+			prometheus.GaugeOpts{Name: "caprun_io", Help: "1 for how connections are served."}, []string{"mode"}),
 	}
 }
 

@@ -80,7 +80,8 @@ func (m Micros) Append(dst []byte) []byte {
 	if m < 0 {
 		dst, m = append(dst, '-'), -m
 	}
-	if dst = strconv.AppendInt(dst, int64(m/Dollar), 10); m%Dollar == 0 {
+	dst = strconv.AppendInt(dst, int64(m/Dollar), 10)
+	if m%Dollar == 0 {
 		return dst
 	}
 	point := len(dst)

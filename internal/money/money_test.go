@@ -14,7 +14,8 @@ var amounts = map[string]Micros{
 
 var refusals = map[string]error{
 	"-0.01": ErrNegative, "0.0000001": ErrTooFine, "1e-999999999999": ErrTooFine, "1000000000000.000001": ErrTooLarge,
-	"9223372036854.775808": ErrTooLarge, "1e999999999999": ErrTooLarge, `"1"`: ErrSyntax, "": ErrSyntax, "1.": ErrSyntax, "NaN": ErrSyntax,
+	"9223372036854.775808": ErrTooLarge, "1e999999999999": ErrTooLarge,
+	`"1"`: ErrSyntax, "": ErrSyntax, "1.": ErrSyntax, "NaN": ErrSyntax,
 }
 
 func TestParse(t *testing.T) {
@@ -27,11 +28,15 @@ func TestParse(t *testing.T) {
 		_, err := Parse(text)
 		require.ErrorIs(t, err, want, text)
 	}
-	require.Equal(t, "0 100 0.000001 -1.5", Micros(0).String()+" "+(100*Dollar).String()+" "+Micros(1).String()+" "+Micros(-1_500_000).String())
+	for amount, want := range map[Micros]string{0: "0", 100 * Dollar: "100", 1: "0.000001", -1_500_000: "-1.5"} {
+		require.Equal(t, want, amount.String())
+	}
 }
 
 func TestCostIsRoundedUp(t *testing.T) {
-	for text, want := range map[string]Micros{"0.0000001": 1, "1e-999": 1, "0.0016151": 1616, "0.001615": 1615, "0.9999999": Dollar, "0": 0} {
+	for text, want := range map[string]Micros{
+		"0.0000001": 1, "1e-999": 1, "0.0016151": 1616, "0.001615": 1615, "0.9999999": Dollar, "0": 0,
+	} {
 		amount, err := ParseCost(text)
 		require.NoError(t, err, text)
 		require.Equal(t, want, amount, text)

@@ -38,7 +38,8 @@ func isPublic(address netip.Addr) bool {
 		embedded := address.As16()
 		address = netip.AddrFrom4([4]byte(embedded[12:]))
 	}
-	return address.IsGlobalUnicast() && !address.IsPrivate() && (address.Is4() || globalIPv6.Contains(address)) && !within(special, address)
+	return address.IsGlobalUnicast() && !address.IsPrivate() &&
+		(address.Is4() || globalIPv6.Contains(address)) && !within(special, address)
 }
 
 func within(blocks []netip.Prefix, address netip.Addr) bool {

@@ -10,7 +10,7 @@ import (
 	"caprun/internal/rawjson"
 )
 
-// codeVerdicts holds the error codes that settle the matter, in lower case and with nothing between their words.
+// codeVerdicts holds the error codes that decide a verdict, in lower case and with nothing between their words.
 var codeVerdicts = map[string]Verdict{
 	"invalidgrant":            GrantRefused,
 	"badrefreshtoken":         GrantRefused, // GitHub, HubSpot
@@ -63,13 +63,13 @@ var (
 	separators   = regexp.MustCompile(`[^a-z0-9]`)
 )
 
-// problem is one error that a reply states. Servers differ in which of its codes is the telling one.
+// problem is one error that a reply states. It has several codes, since servers put the real one in different fields.
 type problem struct {
 	codes []string
 	words string
 }
 
-// problems lists those in the reply's error and errors, and then its own.
+// problems lists the errors nested in the reply's error and errors fields, and then the one at its top level.
 func (f fields) problems() (all []problem) {
 	inner := []rawjson.Value{f.Error}
 	if f.Errors.Kind() == '[' {
@@ -90,7 +90,7 @@ func (f fields) problems() (all []problem) {
 
 func (f fields) problem(codes []string) problem {
 	code := f.Code
-	if f.Resource != "" { // Strava's code is only "invalid", beside the name of what is
+	if f.Resource != "" { // Strava's code is only "invalid", and the resource says what is invalid
 		code = f.Resource + " " + code
 	}
 	if f.Type == "OAuthException" && f.Code == "190" && !blamesClient.MatchString(string(f.Message)) {
@@ -101,7 +101,7 @@ func (f fields) problem(codes []string) problem {
 	return problem{codes: codes, words: cmp.Or(string(f.Description), string(f.Message), string(f.Reason), cmp.Or(codes...))}
 }
 
-// verdictOf is empty for a code that settles nothing.
+// verdictOf returns what an error code means, or "" if the code alone does not decide.
 func verdictOf(code string, status int) Verdict {
 	code = separators.ReplaceAllString(strings.ToLower(code), "")
 	// Under 401 or 403, these are also how a gateway in front of the server asks for a token of its own.
@@ -111,7 +111,7 @@ func verdictOf(code string, status int) Verdict {
 	return codeVerdicts[code]
 }
 
-// judge classes a reply that granted no access token. Where it gives two causes, the one that spares the install wins.
+// judge classes a reply that granted no access token. Of two causes, the one that keeps the user's tokens wins.
 func judge(status int, problems []problem) (verdict Verdict, code string) {
 	var (
 		byCode                  = map[Verdict]string{}

@@ -32,7 +32,7 @@ type Tokens struct {
 	Lifetime time.Duration
 }
 
-// Verdict is what a reply comes to.
+// Verdict is what a reply means for the install.
 type Verdict string
 
 // The verdicts. All but the first two are outages, and their names are the values of a metric's label.
@@ -125,7 +125,7 @@ func parse(status int, body []byte, whole bool) fields {
 	switch {
 	case bytes.HasPrefix(body, []byte("{")):
 		return parseObject(body)
-	case bytes.HasPrefix(body, []byte("<")): // a page may mention anything, and is not the token server's word
+	case bytes.HasPrefix(body, []byte("<")): // an HTML page may mention anything, and often comes from a proxy
 		return fields{}
 	case !whole: // the last value may be only the start of a token
 		body = body[:max(0, bytes.LastIndexByte(body, '&'))]

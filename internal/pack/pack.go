@@ -1,7 +1,9 @@
 // Package pack stores a struct in the Protocol Buffers wire format, from one list of its fields that serves for
 // both writing and reading.
 //
-// It is for messages between nodes, and the few records that every paid run writes. As JSON those were a tenth of a run's time, and twice the bytes.
+// It is for messages between nodes, and for the few records that every paid run writes, where JSON would cost a
+// tenth of the run's time and twice the bytes.
+//
 // A field's number must never be used for another; fields may be added, and unknown ones are skipped.
 package pack
 
@@ -19,7 +21,8 @@ import (
 // Message is a struct that can list its fields.
 type Message interface{ Pack(*Fields) }
 
-// Fields is passed down a list of fields. A zero value is not written, and a missing field is left as it is.
+// Fields is the writer or reader that a Pack method passes to Text, Int and the rest. A zero value is not written,
+// and a missing field is left as it is.
 type Fields struct {
 	out []byte
 	// in is nil when writing.
@@ -85,7 +88,8 @@ func Int[T ~int | ~int64 | ~uint64](f *Fields, number protowire.Number, field *T
 	}
 	for _, value := range f.in[number] {
 		figure, length := protowire.ConsumeVarint(value)
-		if *field = T(figure); length != len(value) {
+		*field = T(figure)
+		if length != len(value) {
 			f.err = errMalformed
 		}
 	}
@@ -94,7 +98,8 @@ func Int[T ~int | ~int64 | ~uint64](f *Fields, number protowire.Number, field *T
 // Bool is a boolean field.
 func Bool(f *Fields, number protowire.Number, field *bool) {
 	figure := int(protowire.EncodeBool(*field))
-	if Int(f, number, &figure); f.in != nil {
+	Int(f, number, &figure)
+	if f.in != nil {
 		*field = figure != 0
 	}
 }
@@ -102,7 +107,8 @@ func Bool(f *Fields, number protowire.Number, field *bool) {
 // Float is a floating-point field.
 func Float(f *Fields, number protowire.Number, field *float64) {
 	bits := int64(math.Float64bits(*field))
-	if Int(f, number, &bits); f.in != nil {
+	Int(f, number, &bits)
+	if f.in != nil {
 		*field = math.Float64frombits(uint64(bits))
 	}
 }
@@ -113,7 +119,8 @@ func Time(f *Fields, number protowire.Number, field *time.Time) {
 	if !field.IsZero() {
 		nanos = field.UnixNano()
 	}
-	if Int(f, number, &nanos); f.in != nil && nanos != 0 {
+	Int(f, number, &nanos)
+	if f.in != nil && nanos != 0 {
 		*field = time.Unix(0, nanos).UTC()
 	}
 }
@@ -148,7 +155,7 @@ func Struct[T any](f *Fields, number protowire.Number, field *T, list func(*T, *
 	}
 }
 
-// write puts the length before the fields once it is known.
+// write appends a nested message, and then inserts its length in front of it.
 func write[T any](f *Fields, number protowire.Number, value *T, list func(*T, *Fields)) {
 	f.out = protowire.AppendTag(f.out, number, protowire.BytesType)
 	start := len(f.out)

@@ -74,10 +74,10 @@ func TestAStructFieldIsANestedMessage(t *testing.T) {
 	require.Equal(t, value, got)
 }
 
-func TestAnotherVersionsRecordIsRead(t *testing.T) {
+func TestUnknownFieldsAreSkippedAndMissingOnesStay(t *testing.T) {
 	got := record{name: "default", on: true, share: 0.5}
 	require.NoError(t, Read(fromHex(t, "78 05  72 01 ff  6d 00000000  08 07"), &got))
-	require.Equal(t, record{count: 7, name: "default", on: true, share: 0.5}, got, "unknown fields are skipped, and missing ones stay")
+	require.Equal(t, record{count: 7, name: "default", on: true, share: 0.5}, got)
 }
 
 func TestAMalformedRecordIsAnError(t *testing.T) {

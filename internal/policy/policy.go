@@ -18,7 +18,7 @@ type Policy struct {
 	AbsorbFailures bool `json:"absorb_failures,omitzero"`
 }
 
-// State is how a policy stands to a capability.
+// State says whether a policy allows a capability, and if not, which rule refuses it.
 type State string
 
 // The states, of which only the first allows use.
@@ -35,7 +35,7 @@ type Rules struct {
 	allowed, denied map[string]bool
 }
 
-// Compile does that.
+// Compile turns the policy's lists into sets.
 func (p Policy) Compile() Rules {
 	set := func(uids []string) map[string]bool {
 		members := make(map[string]bool, len(uids))
@@ -60,7 +60,7 @@ func (r *Rules) State(uid string, price money.Micros) State {
 	return InPolicy
 }
 
-// Check is State as an error. A caller's maxPay, if it is not zero, can only tighten the ceiling.
+// Check returns an error unless the State is InPolicy. A caller's maxPay, if it is not zero, can only tighten the ceiling.
 func (r *Rules) Check(uid string, price, maxPay money.Micros) *fault.Error {
 	type details struct {
 		State State        `json:"policy_state"`
@@ -74,9 +74,11 @@ func (r *Rules) Check(uid string, price, maxPay money.Micros) *fault.Error {
 	case state == NotAllowlisted:
 		failure = fault.New(fault.PolicyDenied, "%s is not on this platform's allowlist", uid)
 	case state == AboveCeiling:
-		failure = fault.New(fault.PolicyDenied, "%s costs $%s, which is above this platform's ceiling of $%s", uid, price, *r.Ceiling)
+		failure = fault.New(fault.PolicyDenied,
+			"%s costs $%s, which is above this platform's ceiling of $%s", uid, price, *r.Ceiling)
 	case maxPay > 0 && price > maxPay:
-		state, failure = AboveCeiling, fault.New(fault.PolicyDenied, "%s costs $%s, which is above the max_pay of $%s", uid, price, maxPay)
+		state = AboveCeiling
+		failure = fault.New(fault.PolicyDenied, "%s costs $%s, which is above the max_pay of $%s", uid, price, maxPay)
 	default:
 		return nil
 	}

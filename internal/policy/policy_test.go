@@ -20,20 +20,20 @@ func TestWhichRuleDecides(t *testing.T) {
 		want   State
 		cause  string
 	}{
-		"no policy":                    {Policy{}, 0, "in_policy", ""},
-		"open ignores the allowlist":   {Policy{Allowlist: others, Denylist: others}, 0, "in_policy", ""},
-		"curated and listed":           {Policy{Curated: true, Allowlist: listed}, 0, "in_policy", ""},
-		"curated and not listed":       {Policy{Curated: true, Allowlist: others}, 0, "not_allowlisted", "allowlist"},
-		"curated with no list":         {Policy{Curated: true}, 0, "not_allowlisted", "allowlist"},
-		"denied":                       {Policy{Denylist: listed}, 0, "denylisted", "denylist"},
-		"denied and allowed":           {Policy{Curated: true, Allowlist: listed, Denylist: listed}, 0, "denylisted", "denylist"},
-		"denied by every rule":         {Policy{Curated: true, Denylist: listed, Ceiling: ceiling(1)}, 1, "denylisted", "denylist"},
-		"at the ceiling and max_pay":   {Policy{Ceiling: ceiling(10)}, 10, "in_policy", ""},
-		"above the ceiling":            {Policy{Ceiling: ceiling(9)}, 0, "above_ceiling", "ceiling of $0.000009"},
-		"a ceiling of zero":            {Policy{Ceiling: ceiling(0)}, 0, "above_ceiling", "ceiling of $0"},
-		"listed but above the ceiling": {Policy{Curated: true, Allowlist: listed, Ceiling: ceiling(9)}, 0, "above_ceiling", "ceiling"},
-		"max_pay tightens the ceiling": {Policy{Ceiling: ceiling(99)}, 9, "above_ceiling", "max_pay of $0.000009"},
-		"max_pay cannot loosen it":     {Policy{Ceiling: ceiling(9)}, 99, "above_ceiling", "ceiling"},
+		"no policy":            {Policy{}, 0, "in_policy", ""},
+		"open, with lists":     {Policy{Allowlist: others, Denylist: others}, 0, "in_policy", ""},
+		"curated and listed":   {Policy{Curated: true, Allowlist: listed}, 0, "in_policy", ""},
+		"curated, not listed":  {Policy{Curated: true, Allowlist: others}, 0, "not_allowlisted", "allowlist"},
+		"curated with no list": {Policy{Curated: true}, 0, "not_allowlisted", "allowlist"},
+		"denied":               {Policy{Denylist: listed}, 0, "denylisted", "denylist"},
+		"denied and allowed":   {Policy{Curated: true, Allowlist: listed, Denylist: listed}, 0, "denylisted", "denylist"},
+		"denied by every rule": {Policy{Curated: true, Denylist: listed, Ceiling: ceiling(1)}, 1, "denylisted", "denylist"},
+		"at both limits":       {Policy{Ceiling: ceiling(10)}, 10, "in_policy", ""},
+		"above the ceiling":    {Policy{Ceiling: ceiling(9)}, 0, "above_ceiling", "ceiling of $0.000009"},
+		"a ceiling of zero":    {Policy{Ceiling: ceiling(0)}, 0, "above_ceiling", "ceiling of $0"},
+		"listed but too dear":  {Policy{Curated: true, Allowlist: listed, Ceiling: ceiling(9)}, 0, "above_ceiling", "ceiling"},
+		"max_pay tightens it":  {Policy{Ceiling: ceiling(99)}, 9, "above_ceiling", "max_pay of $0.000009"},
+		"max_pay is higher":    {Policy{Ceiling: ceiling(9)}, 99, "above_ceiling", "ceiling"},
 	} {
 		rules := c.policy.Compile()
 		if c.maxPay == 0 {

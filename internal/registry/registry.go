@@ -17,7 +17,7 @@ const (
 	EmployeePersonal = "employee_personal"
 )
 
-// Types lists them.
+// Types lists the types of assistant.
 var Types = []string{OrgShared, EmployeePersonal}
 
 // Tier is what a platform's plan allows.
@@ -34,7 +34,7 @@ var tiers = map[string]Tier{
 	manifest.Boost: {manifest.Boost, 0, 1000},
 }
 
-// TierOf gives the lowest tier for a plan that is not declared.
+// TierOf returns a plan's tier. A plan that is not declared gets the lowest.
 func TierOf(set *manifest.Set, planName string) Tier {
 	plan, declared := set.Plan(planName)
 	if !declared {
@@ -85,7 +85,7 @@ func (s Selection) Replace(entries []string, configs map[string]rawjson.Value) S
 	return next
 }
 
-// Config is an empty object for an entry that has none.
+// Config returns an entry's config, or an empty object if it has none.
 func (s Selection) Config(id string) rawjson.Value {
 	if s.Configs[id] == nil {
 		return rawjson.Value("{}")
@@ -105,7 +105,8 @@ func (s Selection) Check(set *manifest.Set, tier Tier, assistantType string) (pr
 			add("It is listed twice")
 			continue
 		}
-		if counted[id] = true; !declared {
+		counted[id] = true
+		if !declared {
 			unknown = true
 			add("Capability not found in the registry")
 			continue
@@ -126,16 +127,20 @@ func (s Selection) Check(set *manifest.Set, tier Tier, assistantType string) (pr
 			}
 		}
 	}
-	if counted[manifest.BuiltInEntry] = true; tier.Limit > 0 && len(counted) > tier.Limit {
-		problems = append(problems, Problem{Error: fmt.Sprintf("The %s tier has a limit of %d capabilities, and this makes %d, counting %s",
-			tier.Name, tier.Limit, len(counted), manifest.BuiltInEntry)})
+	counted[manifest.BuiltInEntry] = true
+	if tier.Limit > 0 && len(counted) > tier.Limit {
+		message := fmt.Sprintf("The %s tier has a limit of %d capabilities, and this makes %d, counting %s",
+			tier.Name, tier.Limit, len(counted), manifest.BuiltInEntry)
+		problems = append(problems, Problem{Error: message})
 	}
 	return problems, unknown
 }
 
 // Granting returns the first entry that is on, still allowed, and executes a capability that matches.
-// One with a config comes before any without, so that the order of a list cannot drop a limit.
-func (s Selection) Granting(set *manifest.Set, tier Tier, assistantType string, matches func(ref string) bool) (first string, granted bool) {
+// An entry with a config wins over one without, since the config may hold a limit that the provider enforces.
+func (s Selection) Granting(
+	set *manifest.Set, tier Tier, assistantType string, matches func(ref string) bool,
+) (first string, granted bool) {
 	for _, id := range append(slices.Clip(s.Entries), manifest.BuiltInEntry) {
 		entry, declared := set.Entry(id)
 		if declared && tier.Reaches(&entry) && Fits(&entry, assistantType) && slices.ContainsFunc(entry.Executes, matches) {

@@ -120,7 +120,8 @@ func TestWhichEntryGrantsACapability(t *testing.T) {
 		"no longer declared":       {"free", "missing a", nil, "a"},
 	} {
 		selection := Selection{strings.Fields(c.entries), c.configs}
-		id, granted := selection.Granting(set, TierOf(set, c.plan), EmployeePersonal, func(ref string) bool { return ref == "acme/order" })
+		executesOrder := func(ref string) bool { return ref == "acme/order" }
+		id, granted := selection.Granting(set, TierOf(set, c.plan), EmployeePersonal, executesOrder)
 		require.Equal(t, c.want, id, name)
 		require.Equal(t, c.want != "", granted, name)
 	}

@@ -24,7 +24,8 @@ const (
 
 	gramLength = 3
 	gramWeight = 0.5
-	// A document that has no word of the query matches only with this share of some word's runs, and minGrams of them.
+	// A document that has no word of the query still matches if it has this share of some word's trigrams, and at
+	// least minGrams of them.
 	minGramShare = 0.7
 	minGrams     = 4
 
@@ -33,11 +34,11 @@ const (
 
 // Index is an inverted index scored by BM25F. It never changes, so searches run side by side.
 //
-// Beside each stem it holds the stem's runs of three letters, at a lower weight. They find what stemming cannot:
+// Beside each stem it holds the stem's trigrams (runs of three letters), at a lower weight. They find what stemming cannot:
 // words run together in a name, related forms such as finance and financial, and words cut short.
 //
-// Each posting holds its finished score, so a search only adds. That, and building in a moment at each change of
-// the manifest, is what a general search engine would not give.
+// Each posting holds its finished score, so a search only adds. A general search engine would be slower at that, and
+// at rebuilding the index on each change of the manifest.
 type Index struct {
 	size         int
 	stems, grams map[string][]posting
@@ -101,7 +102,7 @@ func invert(documents [][fieldCount][]string, split func(string) []string) map[s
 		for _, p := range postings {
 			mean += float64(p.score) / having
 		}
-		// Between two equally rare terms, the one that its documents dwell on says more than one used in passing.
+		// Of two equally rare terms, the one that its documents repeat counts for more than one that they mention once.
 		weight := math.Log(1+(float64(len(documents))-having+0.5)/(having+0.5)) * math.Sqrt(mean)
 		for i := range postings {
 			postings[i].score *= float32(weight)
@@ -130,7 +131,9 @@ func (x *Index) Search(query string, limit int, allowed func(document int) bool)
 		if !matched[document] || len(best) == limit && hit.Score <= best[limit-1].Score || allowed != nil && !allowed(document) {
 			continue
 		}
-		at, _ := slices.BinarySearchFunc(best, hit, func(a, b Hit) int { return cmp.Or(cmp.Compare(b.Score, a.Score), a.Document-b.Document) })
+		at, _ := slices.BinarySearchFunc(best, hit, func(a, b Hit) int {
+			return cmp.Or(cmp.Compare(b.Score, a.Score), a.Document-b.Document)
+		})
 		best = slices.Insert(best, at, hit)
 		best = best[:min(len(best), limit)]
 	}
@@ -147,12 +150,14 @@ func (x *Index) score(query string) (scores []float32, matched []bool) {
 			scores[p.document], matched[p.document] = scores[p.document]+p.score, true
 		}
 		runs := grams(term)
-		weight, enough := float32(gramWeight/math.Sqrt(float64(len(runs)))), uint8(max(minGrams, math.Ceil(minGramShare*float64(len(runs)))))
+		weight := float32(gramWeight / math.Sqrt(float64(len(runs))))
+		enough := uint8(max(minGrams, math.Ceil(minGramShare*float64(len(runs)))))
 		clear(shared)
 		for _, run := range runs {
 			for _, p := range x.grams[run] {
 				scores[p.document] += weight * p.score
-				if shared[p.document]++; shared[p.document] == enough {
+				shared[p.document]++
+				if shared[p.document] == enough {
 					matched[p.document] = true
 				}
 			}

@@ -12,7 +12,8 @@ import (
 )
 
 func TestWords(t *testing.T) {
-	require.Equal(t, "get http status v 2 merge pdfs cafe 天 气", strings.Join(Words("getHTTPStatus_v2 mergePDFs, Café 天气"), " "))
+	words := Words("getHTTPStatus_v2 mergePDFs, Café 天气")
+	require.Equal(t, "get http status v 2 merge pdfs cafe 天 气", strings.Join(words, " "))
 }
 
 func TestFieldsAreWeighed(t *testing.T) {
@@ -48,7 +49,9 @@ func BenchmarkSearch(b *testing.B) {
 	}
 	documents := make([]Document, 10_000)
 	for i := range documents {
-		documents[i] = Document{Name: text(2), Description: text(20), Examples: []string{text(12), text(12), text(12), text(12), text(12)}}
+		documents[i] = Document{
+			Name: text(2), Description: text(20), Examples: []string{text(12), text(12), text(12), text(12), text(12)},
+		}
 	}
 	started := time.Now()
 	index := New(documents)

@@ -61,7 +61,8 @@ func (m *Map[Value]) Delete(key string) {
 			m.near[i] = entry[Value]{}
 		}
 	}
-	if delete(m.far, key); len(m.far) == 0 {
+	delete(m.far, key)
+	if len(m.far) == 0 {
 		m.far = nil
 	}
 }

@@ -14,7 +14,8 @@ func TestBehavesLikeAMap(t *testing.T) {
 	var small Map[int]
 	model := map[string]*int{}
 	for step := range 2000 {
-		if key := keys[random.IntN(len(keys))]; random.IntN(2) == 0 {
+		key := keys[random.IntN(len(keys))]
+		if random.IntN(2) == 0 {
 			small.Set(key, &step)
 			model[key] = &step
 		} else {

@@ -36,7 +36,7 @@ type Reader struct {
 
 	buffer, unread []byte
 	err            error
-	// line is the start of one that the buffer did not hold whole.
+	// line collects a line that arrives in more than one read.
 	line           []byte
 	begun, afterCR bool
 
@@ -46,7 +46,9 @@ type Reader struct {
 
 // NewReader continues from the id of an earlier connection, if there was one.
 func NewReader(source io.Reader, maxEventBytes int, lastID string) *Reader {
-	return &Reader{source: source, maxBytes: maxEventBytes, LastID: lastID, id: []byte(lastID), buffer: make([]byte, minBufferBytes)}
+	return &Reader{
+		source: source, maxBytes: maxEventBytes, LastID: lastID, id: []byte(lastID), buffer: make([]byte, minBufferBytes),
+	}
 }
 
 // Next returns the next event. One that the stream's end cuts short is dropped.
@@ -80,7 +82,8 @@ func (r *Reader) readField(line []byte) {
 	value = bytes.TrimPrefix(value, []byte(" "))
 	switch string(field) {
 	case "data":
-		if r.tooLarge = r.tooLarge || len(r.data)+len(value) > r.maxBytes; !r.tooLarge {
+		r.tooLarge = r.tooLarge || len(r.data)+len(value) > r.maxBytes
+		if !r.tooLarge {
 			r.data = append(append(r.data, value...), '\n')
 		}
 	case "event":
@@ -99,7 +102,8 @@ func (r *Reader) readField(line []byte) {
 
 // readLine ends a line at a CR without waiting to see whether an LF follows, or an event would be held back.
 func (r *Reader) readLine() ([]byte, error) {
-	for r.line = r.line[:0]; ; {
+	r.line = r.line[:0]
+	for {
 		if err := r.fill(); err != nil {
 			return nil, err
 		}
@@ -107,13 +111,15 @@ func (r *Reader) readLine() ([]byte, error) {
 			r.unread = r.unread[1:]
 		}
 		end := lineEnd(r.unread)
-		if r.afterCR = end >= 0 && r.unread[end] == '\r'; end < 0 {
+		r.afterCR = end >= 0 && r.unread[end] == '\r'
+		if end < 0 {
 			r.keep(r.unread)
 			r.unread = nil
 			continue
 		}
 		line := r.unread[:end]
-		if r.unread = r.unread[end+1:]; len(r.line) > 0 {
+		r.unread = r.unread[end+1:]
+		if len(r.line) > 0 {
 			r.keep(line)
 			line = r.line
 		}
@@ -124,7 +130,7 @@ func (r *Reader) readLine() ([]byte, error) {
 	}
 }
 
-// keep cuts a line off a little past the limit, which is enough for it to count as too large.
+// keep adds to the current line, and cuts it off a little past the limit, where it already counts as too large.
 func (r *Reader) keep(part []byte) {
 	room := r.maxBytes + len("\ufeffdata: x") - len(r.line)
 	r.line = append(r.line, part[:min(len(part), room)]...)
@@ -138,7 +144,8 @@ func (r *Reader) fill() error {
 		}
 		var n int
 		n, r.err = r.source.Read(r.buffer)
-		if r.unread = r.buffer[:n]; n == len(r.buffer) && n < maxBufferBytes {
+		r.unread = r.buffer[:n]
+		if n == len(r.buffer) && n < maxBufferBytes {
 			r.buffer = make([]byte, 2*n)
 		}
 	}

@@ -16,7 +16,8 @@ import (
 )
 
 func readAll(source io.Reader, maxBytes int) (events []string) {
-	for reader := NewReader(source, maxBytes, ""); ; {
+	reader := NewReader(source, maxBytes, "")
+	for {
 		switch event, err := reader.Next(); {
 		case errors.Is(err, ErrTooLarge):
 			events = append(events, "too large")
@@ -38,14 +39,18 @@ var streams = map[string][]string{
 	"id: 1\n\nid: 2\x00\ndata: a\n\nid\ndata: b\n\n": {"1||a", "||b"},
 	"event: lost\n\nretry: 5\nData: no\ndata: a\n\n": {"||a"},
 	"data: whole\n\ndata: cut short\n":               {"||whole"},
-	"data: 12345678901234567890123456789\n\ndata: 1234567890\ndata: 1234567890\n\ndata: 12345678901234567890\n\n": {"too large", "too large", "||12345678901234567890"},
+
+	"data: 12345678901234567890123456789\n\ndata: 1234567890\ndata: 1234567890\n\ndata: 12345678901234567890\n\n": {
+		"too large", "too large", "||12345678901234567890",
+	},
 }
 
 func TestReaderSplitAtEveryByte(t *testing.T) {
 	for stream, want := range streams {
 		require.Equal(t, want, readAll(iotest.OneByteReader(strings.NewReader(stream)), 20), "%q", stream)
 		for at := range len(stream) {
-			require.Equal(t, want, readAll(io.MultiReader(strings.NewReader(stream[:at]), strings.NewReader(stream[at:])), 20), "%q at %d", stream, at)
+			split := io.MultiReader(strings.NewReader(stream[:at]), strings.NewReader(stream[at:]))
+			require.Equal(t, want, readAll(split, 20), "%q at %d", stream, at)
 		}
 	}
 }
@@ -77,7 +82,8 @@ func FuzzReaderIgnoresHowAStreamIsSplit(f *testing.F) {
 		f.Add([]byte(stream))
 	}
 	f.Fuzz(func(t *testing.T, stream []byte) {
-		require.Equal(t, readAll(bytes.NewReader(stream), len(stream)), readAll(iotest.OneByteReader(bytes.NewReader(stream)), len(stream)))
+		byteByByte := iotest.OneByteReader(bytes.NewReader(stream))
+		require.Equal(t, readAll(bytes.NewReader(stream), len(stream)), readAll(byteByByte, len(stream)))
 	})
 }
 

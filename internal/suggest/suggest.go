@@ -13,19 +13,20 @@ const maxCompared = 100
 
 // Nearest returns "; did you mean X?" for the closest of the names, or "" when none is at all alike.
 func Nearest(wrong string, names []string) string {
-	if name, edits := nearest(wrong, names); len(names) == 0 || edits > max(2, len(name)/2, min(len(wrong), maxCompared)/2) {
+	name, edits := nearest(wrong, names)
+	if len(names) == 0 || edits > max(2, len(name)/2, min(len(wrong), maxCompared)/2) {
 		return ""
 	}
 	return Always(wrong, names)
 }
 
-// Always is Nearest however far off the closest is. There must be names.
+// Always suggests the closest of the names, however unlike it is. The list must not be empty.
 func Always(wrong string, names []string) string {
 	name, _ := nearest(wrong, names)
 	return fmt.Sprintf("; did you mean %q?", name)
 }
 
-// Typo returns the name that wrong is only a slip of the hand away from, if there is one.
+// Typo returns the closest of the names, and reports whether wrong is near enough to be a typo of it.
 func Typo(wrong string, names []string) (meant string, isTypo bool) {
 	meant, edits := nearest(wrong, names)
 	return meant, len(names) > 0 && edits <= min(2, len(meant)/3)

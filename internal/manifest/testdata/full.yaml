@@ -12,7 +12,8 @@ apps:
     clientSecret: ${SECRET}
     webhookSecret: $${LITERAL}
     headers: {X-Api-Key: "key-${SECRET}"}
-    oauth: {authorizeUrl: "https://acme.example/authorize", tokenUrl: "https://acme.example/token", clientId: 12345, clientSecret: s, scopes: [read]}
+    oauth: {authorizeUrl: "https://acme.example/authorize",
+            tokenUrl: "https://acme.example/token", clientId: 12345, clientSecret: s, scopes: [read]}
     retry:
       base: 0.5
       max: 300
