@@ -1,10 +1,6 @@
 package edge
 
 import (
-	"bytes"
-	"cmp"
-	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -13,52 +9,55 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/valyala/fasthttp"
 
+	"caprun/edge/auth"
+	"caprun/edge/exchange"
 	"caprun/internal/fault"
+	"caprun/internal/metrics"
 )
 
-const maxSegments = 8
-
+// route is one line of the route table.
 type route struct {
-	method, pattern string
-	segments        []string
-	access          access
-	handle          func(*exchange) error
-	// limited routes give the allowance on every answer, so they also see the requests that could not be read.
-	limited bool
-	// streams routes take a stream token.
-	streams bool
-	// bulky routes read stored bodies, and so need room before they start.
-	bulky bool
+	exchange.Route
+	rule   auth.Rule
+	handle func(*exchange.Exchange) error
+
+	limited, streams, readsBodies bool
 
 	requests *prometheus.CounterVec
 	ok       func() prometheus.Counter
 	seconds  func() prometheus.Observer
 }
 
-// route makes one from a line such as "GET /v1/apps/{app}".
-func (e *Edge) route(line string, access access, handle func(*exchange) error) *route {
-	method, pattern, _ := strings.Cut(line, " ")
-	r := &route{method: method, pattern: pattern, segments: strings.Split(pattern, "/")[1:], access: access, handle: handle}
-	r.requests = e.Metrics.Requests.MustCurryWith(prometheus.Labels{"route": line})
-	// A route has no series until it is used.
-	r.ok = sync.OnceValue(func() prometheus.Counter { return r.requests.WithLabelValues("200") })
-	r.seconds = sync.OnceValue(func() prometheus.Observer { return e.Metrics.RequestSeconds.WithLabelValues(line) })
-	return r
+// on makes a route from a line such as "GET /v1/apps/{app}".
+func on(line string, rule auth.Rule, handle func(*exchange.Exchange) error) *route {
+	return &route{Route: exchange.ParseRoute(line), rule: rule, handle: handle}
 }
 
+// rateLimited marks a route whose every answer has the rate limit headers. Its handler also gets the requests
+// that could not be read.
 func (r *route) rateLimited() *route {
 	r.limited = true
 	return r
 }
 
+// streaming marks a route that takes a stream token, and that does not answer HEAD.
 func (r *route) streaming() *route {
 	r.streams = true
 	return r
 }
 
+// readingBodies marks a route that reads stored bodies, so that memory is set aside before its handler starts.
 func (r *route) readingBodies() *route {
-	r.bulky = true
+	r.readsBodies = true
 	return r
+}
+
+func (r *route) measureWith(m *metrics.Metrics) {
+	line := r.Method + " " + r.Pattern
+	r.requests = m.Requests.MustCurryWith(prometheus.Labels{"route": line})
+	// A route has no series until it is used.
+	r.ok = sync.OnceValue(func() prometheus.Counter { return r.requests.WithLabelValues("200") })
+	r.seconds = sync.OnceValue(func() prometheus.Observer { return m.RequestSeconds.WithLabelValues(line) })
 }
 
 func (r *route) count(status int, took time.Duration) {
@@ -70,76 +69,53 @@ func (r *route) count(status int, took time.Duration) {
 	}
 }
 
-func (r *route) matches(segments [][]byte) bool {
-	if len(segments) != len(r.segments) {
-		return false
-	}
-	for i, wanted := range r.segments {
-		if wanted[0] != '{' && wanted != string(segments[i]) {
-			return false
-		}
-	}
-	return true
+type router struct {
+	routes []*route
+	// unmatched counts the requests that have no route.
+	unmatched *route
 }
 
-func (e *Edge) match(x *exchange) error {
-	path := x.ctx.URI().PathOriginal()
-	segments, err := splitPath(x.segments[:0], path)
-	if err != nil {
-		return err
+func newRouter(routes []*route, m *metrics.Metrics) *router {
+	t := &router{routes: routes, unmatched: &route{Route: exchange.Unmatched}}
+	t.unmatched.measureWith(m)
+	for _, r := range routes {
+		r.measureWith(m)
 	}
-	method := x.ctx.Method()
+	return t
+}
+
+// match gives the request's route, or unmatched and the reason. If the request is unreadable too, that is the reason.
+func (t *router) match(x *exchange.Exchange) (*route, error) {
+	r, err := t.find(x)
+	switch {
+	case err == nil:
+		x.SetRoute(&r.Route)
+		return r, nil
+	case x.Unreadable != nil:
+		return t.unmatched, x.Unreadable
+	default:
+		return t.unmatched, err
+	}
+}
+
+func (t *router) find(x *exchange.Exchange) (*route, error) {
+	if err := x.ParsePath(); err != nil {
+		return nil, err
+	}
+	method := x.HTTP.Method()
 	var allowed []string
-	for _, r := range e.routes {
-		switch {
-		case !r.matches(segments):
-		case r.method == string(method) || r.method == fasthttp.MethodGet && x.ctx.IsHead() && !r.streams:
-			x.route = r
-			x.unreadable = cmp.Or(x.unreadable, x.checkURL(segments))
-			return nil
-		default:
-			allowed = append(allowed, r.method)
+	for _, r := range t.routes {
+		if !x.Matches(&r.Route) {
+			continue
 		}
+		if r.Method == string(method) || r.Method == fasthttp.MethodGet && x.HTTP.IsHead() && !r.streams {
+			return r, nil
+		}
+		allowed = append(allowed, r.Method)
 	}
 	if len(allowed) == 0 {
-		return fault.New(fault.NotFound, "there is no route %.200q", path)
+		return nil, fault.New(fault.NotFound, "there is no route %.200q", x.HTTP.URI().PathOriginal())
 	}
-	x.setHeader(fasthttp.HeaderAllow, strings.Join(allowed, ", "))
-	return fault.New(fault.MethodNotAllowed, "this route takes %s, not %.20s", strings.Join(allowed, " or "), method)
-}
-
-// splitPath cuts the path as it was sent, and only then decodes each part. fasthttp's own Path decodes first and
-// resolves dots, so an escaped slash could lead to another route than the one that a proxy in front has seen.
-// It returns no segments for a path that can match no route.
-func splitPath(segments [][]byte, path []byte) ([][]byte, error) {
-	path, rooted := bytes.CutPrefix(bytes.TrimSuffix(path, []byte("/")), []byte("/"))
-	escaped := bytes.IndexByte(path, '%') >= 0
-	for more := rooted; more; {
-		var segment []byte
-		segment, path, more = bytes.Cut(path, []byte("/"))
-		if escaped {
-			decoded, err := url.PathUnescape(string(segment))
-			if err != nil || strings.ContainsRune(decoded, 0) {
-				return nil, fault.New(fault.InvalidParams, "the path has a broken %% escape")
-			}
-			segment = []byte(decoded)
-		}
-		if len(segments) == maxSegments || len(segment) == 0 || string(segment) == "." || string(segment) == ".." {
-			return nil, nil
-		}
-		segments = append(segments, segment)
-	}
-	return segments, nil
-}
-
-// pathBytes is the segment that the route's pattern calls name, braces included. It is valid until the handler returns.
-func (x *exchange) pathBytes(name string) []byte {
-	return x.segments[slices.Index(x.route.segments, name)]
-}
-
-func (x *exchange) path(name string) string { return string(x.pathBytes(name)) }
-
-func requestPath(header *fasthttp.RequestHeader) []byte {
-	path, _, _ := bytes.Cut(header.RequestURI(), []byte("?"))
-	return path
+	x.SetHeader(fasthttp.HeaderAllow, strings.Join(allowed, ", "))
+	return nil, fault.New(fault.MethodNotAllowed, "this route takes %s, not %.20s", strings.Join(allowed, " or "), method)
 }

@@ -1,101 +1,121 @@
 package edge
 
-import "slices"
+import (
+	"slices"
 
-const applyPath = "/v1/admin/apply"
+	"caprun/edge/api"
+	"caprun/edge/auth"
+	"caprun/edge/console"
+	"caprun/edge/wire"
+)
 
 // routeTable is the whole API. Routes are tried in order, so the busiest comes first.
-func (e *Edge) routeTable() []*route {
+func routeTable(h *handlers) []*route {
 	const (
 		capability = "/v1/apps/{app}/capabilities/{name}"
 		platform   = "/v1/platforms/{pid}"
 		budget     = platform + "/end-users/{id}/budget"
 	)
+	forPlatform := h.assistants.ForPlatform
 	routes := []*route{
-		e.route("POST "+capability+"/execute", anyUser, e.execute).rateLimited(),
-		e.route("POST /v1/capabilities/run", anyUser, e.run),
-		e.route("POST /v1/providers/runtime/webhook", app, e.acceptPush),
-		e.route("GET "+capability+"/stream", anyUser, e.subscribe).rateLimited().streaming(),
-		e.route("GET "+capability+"/cursors/{consumer}", inference, e.getCursor),
-		e.route("PUT "+capability+"/cursors/{consumer}", inference, e.putCursor),
-		e.route("DELETE "+capability+"/cursors/{consumer}", inference, e.deleteCursor),
-		e.route("GET /v1/apps", anyKey, e.listApps),
-		e.route("GET /v1/apps/{app}", anyKey, e.getApp),
+		on("POST "+capability+"/execute", auth.AnyUser, h.capabilities.Execute).rateLimited(),
+		on("POST /v1/capabilities/run", auth.AnyUser, h.capabilities.Run),
+		on("POST /v1/providers/runtime/webhook", auth.App, h.pushes.Receive),
+		on("GET "+capability+"/stream", auth.AnyUser, h.capabilities.Subscribe).rateLimited().streaming(),
+		on("GET "+capability+"/cursors/{consumer}", auth.Inference, h.cursors.Get),
+		on("PUT "+capability+"/cursors/{consumer}", auth.Inference, h.cursors.Put),
+		on("DELETE "+capability+"/cursors/{consumer}", auth.Inference, h.cursors.Delete),
+		on("GET /v1/apps", auth.AnyKey, h.apps.List),
+		on("GET /v1/apps/{app}", auth.AnyKey, h.apps.Get),
 
-		e.route("POST /v1/capabilities/search", inference, browsing(e, browser.serveSearch)),
-		e.route("GET /v1/capabilities", anyKey, browsing(e, browser.serveShelves)),
-		e.route("GET /v1/capabilities/{slug}", anyKey, browsing(e, browser.serveProviders)),
-		e.route("GET /v1/runs", anyKey, e.listRuns),
-		e.route("GET /v1/runs/{id}", anyKey, e.getRun).readingBodies(),
-		e.route("GET /v1/me/budget", anyUser, e.getBudget),
-		e.route("POST /mcp", inference, e.serveMCP()),
+		on("POST /v1/capabilities/search", auth.Inference, h.catalog.Search),
+		on("GET /v1/capabilities", auth.AnyKey, h.catalog.ListShelves),
+		on("GET /v1/capabilities/{slug}", auth.AnyKey, h.catalog.GetShelf),
+		on("GET /v1/runs", auth.AnyKey, h.runLog.List),
+		on("GET /v1/runs/{id}", auth.AnyKey, h.runLog.Get).readingBodies(),
+		on("GET /v1/me/budget", auth.AnyUser, h.funds.GetBudget),
+		on("POST /mcp", auth.Inference, h.mcp.Serve),
 
-		e.route("POST /v1/confirmations/{id}/approve", confirmer, e.approve),
-		e.route("POST /v1/confirmations/{id}/deny", confirmer, e.deny),
-		e.route("GET /v1/confirmations", anyKey, e.listConfirmations).readingBodies(),
-		e.route("GET /v1/confirmations/{id}", anyKey, e.getConfirmation).readingBodies(),
-		e.route("GET /v1/executions", anyKey, e.listExecutions).readingBodies(),
-		e.route("GET /v1/executions/{id}", anyKey, e.getExecution).readingBodies(),
+		on("POST /v1/confirmations/{id}/approve", auth.Confirmer, h.confirmations.Approve),
+		on("POST /v1/confirmations/{id}/deny", auth.Confirmer, h.confirmations.Deny),
+		on("GET /v1/confirmations", auth.AnyKey, h.confirmations.List).readingBodies(),
+		on("GET /v1/confirmations/{id}", auth.AnyKey, h.confirmations.Get).readingBodies(),
+		on("GET /v1/executions", auth.AnyKey, h.executions.List).readingBodies(),
+		on("GET /v1/executions/{id}", auth.AnyKey, h.executions.Get).readingBodies(),
 
-		e.route("GET /v1/events", anyUser, e.readFeed).streaming(),
-		e.route("GET /v1/surfaces/{placement}", anyUser, e.readSurface).readingBodies(),
-		e.route("POST /v1/stream-tokens", anyUser, e.createStreamToken),
-		e.route("POST /v1/providers/auth/token", open, e.createAppToken),
+		on("GET /v1/events", auth.AnyUser, h.feed.Read).streaming(),
+		on("GET /v1/surfaces/{placement}", auth.AnyUser, h.surfaces.Get).readingBodies(),
+		on("POST /v1/stream-tokens", auth.AnyUser, h.tokens.CreateForStreams),
+		on("POST /v1/providers/auth/token", auth.Public, h.tokens.CreateForApp),
 
-		e.route("GET /v1/installs", anyUser, e.listInstalls),
-		e.route("GET /v1/installs/{app}", anyUser, e.getInstall),
-		e.route("PUT /v1/installs/{app}", anyUser, e.putInstall),
-		e.route("DELETE /v1/installs/{app}", anyUser, e.deleteInstall),
-		e.route("POST /v1/installs/{app}/authorize", anyUser, e.beginAuthorization),
-		e.route("GET "+callbackPath, open, e.completeAuthorization),
+		on("GET /v1/installs", auth.AnyUser, h.installs.List),
+		on("GET /v1/installs/{app}", auth.AnyUser, h.installs.Get),
+		on("PUT /v1/installs/{app}", auth.AnyUser, h.installs.Put),
+		on("DELETE /v1/installs/{app}", auth.AnyUser, h.installs.Delete),
+		on("POST /v1/installs/{app}/authorize", auth.AnyUser, h.installs.BeginAuthorization),
+		on("GET "+wire.CallbackPath, auth.Public, h.installs.CompleteAuthorization),
 
-		e.route("GET "+platform, platformOwner, e.getPlatform),
-		e.route("POST "+platform+"/end-users", platformOwner, e.createEndUser),
-		e.route("GET "+platform+"/end-users", platformOwner, e.listEndUsers),
-		e.route("GET "+platform+"/end-users/{id}", platformOwner, e.getEndUser),
-		e.route("DELETE "+platform+"/end-users/{id}", platformOwner, e.deleteEndUser),
-		e.route("POST "+platform+"/api-keys", platformOwner, e.createKey),
-		e.route("GET "+platform+"/api-keys", platformOwner, e.listKeys),
-		e.route("GET "+platform+"/api-keys/{id}", platformOwner, e.getKey),
-		e.route("DELETE "+platform+"/api-keys/{id}", platformOwner, e.revokeKey),
-		e.route("GET "+platform+"/policy", platformOwner, e.getPolicy),
-		e.route("PUT "+platform+"/policy", platformOwner, e.putPolicy),
-		e.route("GET "+platform+"/wallet", platformOwner, e.getWallet),
-		e.route("POST "+platform+"/wallet/topup", admin, e.topUpWallet),
-		e.route("GET "+platform+"/wallet/transactions", platformOwner, e.listTransactions),
-		e.route("GET "+platform+"/wallet/holds", platformOwner, e.listHolds),
-		e.route("GET "+budget, platformOwner, e.getBudget),
-		e.route("POST "+budget, platformOwner, e.setBudget),
-		e.route("PATCH "+budget, platformOwner, e.setBudget),
-		e.route("POST "+budget+"/topup", platformOwner, e.topUpBudget),
-		e.route("GET "+budget+"/transactions", platformOwner, e.listTransactions),
+		on("GET "+platform, auth.PlatformOwner, h.platforms.Get),
+		on("POST "+platform+"/end-users", auth.PlatformOwner, h.endUsers.Create),
+		on("GET "+platform+"/end-users", auth.PlatformOwner, h.endUsers.List),
+		on("GET "+platform+"/end-users/{id}", auth.PlatformOwner, h.endUsers.Get),
+		on("DELETE "+platform+"/end-users/{id}", auth.PlatformOwner, h.endUsers.Delete),
+		on("POST "+platform+"/api-keys", auth.PlatformOwner, h.keys.Create),
+		on("GET "+platform+"/api-keys", auth.PlatformOwner, h.keys.List),
+		on("GET "+platform+"/api-keys/{id}", auth.PlatformOwner, h.keys.Get),
+		on("DELETE "+platform+"/api-keys/{id}", auth.PlatformOwner, h.keys.Revoke),
+		on("GET "+platform+"/policy", auth.PlatformOwner, h.policies.Get),
+		on("PUT "+platform+"/policy", auth.PlatformOwner, h.policies.Put),
+		on("GET "+platform+"/wallet", auth.PlatformOwner, h.funds.GetWallet),
+		on("POST "+platform+"/wallet/topup", auth.Admin, h.funds.TopUpWallet),
+		on("GET "+platform+"/wallet/transactions", auth.PlatformOwner, h.funds.ListTransactions),
+		on("GET "+platform+"/wallet/holds", auth.PlatformOwner, h.runLog.ListHolds),
+		on("GET "+budget, auth.PlatformOwner, h.funds.GetBudget),
+		on("POST "+budget, auth.PlatformOwner, h.funds.SetBudget),
+		on("PATCH "+budget, auth.PlatformOwner, h.funds.SetBudget),
+		on("POST "+budget+"/topup", auth.PlatformOwner, h.funds.TopUpBudget),
+		on("GET "+budget+"/transactions", auth.PlatformOwner, h.funds.ListTransactions),
 
-		e.route("GET /v1/admin/apps/{app}/earnings", admin, e.getEarnings),
-		e.route("GET "+BackupPath, admin, e.backUp),
-		e.route("POST "+applyPath, admin, e.applyManifest),
-		e.route("DELETE /v1/admin/apps/{app}", admin, e.deleteApp),
-		e.route("POST /v1/admin/platforms", admin, e.createPlatform),
-		e.route("GET /v1/admin/platforms", admin, e.listPlatforms),
-		e.route("GET /v1/admin/platforms/{pid}", admin, e.getPlatform),
-		e.route("PATCH /v1/admin/platforms/{pid}", admin, e.updatePlatform),
-		e.route("DELETE /v1/admin/platforms/{pid}", admin, e.deletePlatform),
+		on("GET /v1/admin/apps/{app}/earnings", auth.Admin, h.funds.GetEarnings),
+		on("GET "+wire.BackupPath, auth.Admin, h.backups.Download),
+		on("POST "+wire.ApplyPath, auth.Admin, h.manifests.Apply),
+		on("DELETE /v1/admin/apps/{app}", auth.Admin, h.manifests.DeleteApp),
+		on("POST /v1/admin/platforms", auth.Admin, h.platforms.Create),
+		on("GET /v1/admin/platforms", auth.Admin, h.platforms.List),
+		on("GET /v1/admin/platforms/{pid}", auth.Admin, h.platforms.Get),
+		on("PATCH /v1/admin/platforms/{pid}", auth.Admin, h.platforms.Update),
+		on("DELETE /v1/admin/platforms/{pid}", auth.Admin, h.platforms.Delete),
 
-		e.route("POST /api/assistants", anyKey, e.api(e.createAssistant)),
-		e.route("GET /api/assistants", anyKey, e.api(e.listAssistants)),
-		e.route("GET /api/assistants/{id}", anyKey, e.api(e.getAssistant)),
-		e.route("DELETE /api/assistants/{id}", anyKey, e.api(e.deleteAssistant)),
-		e.route("GET /api/assistants/{id}/capabilities", anyKey, e.api(e.getSelection)),
-		e.route("PATCH /api/assistants/{id}/capabilities", anyKey, e.api(e.setSelection)),
-		e.route("GET /api/assistants/{id}/available-capabilities", anyKey, e.api(e.getAvailable)),
-		e.route("GET "+registryPath, anyKey, e.api(e.getRegistry)),
+		on("POST /api/assistants", auth.AnyKey, forPlatform(h.assistants.Create)),
+		on("GET /api/assistants", auth.AnyKey, forPlatform(h.assistants.List)),
+		on("GET /api/assistants/{id}", auth.AnyKey, forPlatform(h.assistants.Get)),
+		on("DELETE /api/assistants/{id}", auth.AnyKey, forPlatform(h.assistants.Delete)),
+		on("GET /api/assistants/{id}/capabilities", auth.AnyKey, forPlatform(h.assistants.GetSelection)),
+		on("PATCH /api/assistants/{id}/capabilities", auth.AnyKey, forPlatform(h.assistants.SetSelection)),
+		on("GET /api/assistants/{id}/available-capabilities", auth.AnyKey, forPlatform(h.assistants.GetAvailable)),
+		on("GET "+wire.RegistryPath, auth.AnyKey, forPlatform(h.assistants.GetRegistry)),
 
-		e.route("GET /openapi.json", open, e.serveOpenAPI()),
-		e.route("GET /healthz", open, e.healthz),
-		e.route("GET /readyz", open, e.readyz),
-		e.route("GET /metrics", admin, e.exportMetrics()),
-		e.route("GET /v1/me", anyKey, e.getMe),
-		e.route("GET /console", open, e.getConsole),
-		e.route("GET /console/{file}", open, e.getConsoleFile),
+		on("GET /openapi.json", auth.Public, h.openAPI),
+		on("GET /healthz", auth.Public, h.probes.healthy),
+		on("GET /readyz", auth.Public, h.probes.ready),
+		on("GET /metrics", auth.Admin, h.metrics),
+		on("GET /v1/me", auth.AnyKey, api.GetMe),
+		on("GET /console", auth.Public, console.ServePage),
+		on("GET /console/{file}", auth.Public, console.ServeFile),
 	}
-	return slices.Concat(routes, e.webhookRoutes(platform+"/webhooks", platformOwner), e.webhookRoutes("/v1/providers/webhooks", app))
+	return slices.Concat(routes,
+		webhookRoutes(&h.webhooks, platform+"/webhooks", auth.PlatformOwner),
+		webhookRoutes(&h.webhooks, "/v1/providers/webhooks", auth.App))
+}
+
+// webhookRoutes are the same for a platform and for an app.
+func webhookRoutes(h *api.Webhooks, base string, rule auth.Rule) []*route {
+	return []*route{
+		on("POST "+base, rule, h.Create),
+		on("GET "+base, rule, h.List),
+		on("GET "+base+"/{id}", rule, h.Get),
+		on("DELETE "+base+"/{id}", rule, h.Delete),
+		on("GET "+base+"/{id}/deliveries", rule, h.ListDeliveries),
+		on("POST "+base+"/{id}/deliveries/{delivery}/replay", rule, h.Replay),
+	}
 }

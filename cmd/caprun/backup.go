@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"caprun/edge"
+	"caprun/edge/wire"
 	"caprun/storage"
 )
 
@@ -29,7 +29,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("cannot write %s: %w", c.File, errors.Unwrap(err))
 	}
 	defer func() { _, _ = draft.Close(), os.Remove(draft.Name()) }() // by then it is synced and renamed, or of no use
-	archive, err := client.Open(ctx, http.MethodGet, edge.BackupPath, nil)
+	archive, err := client.Open(ctx, http.MethodGet, wire.BackupPath, nil)
 	if err != nil {
 		return err
 	}
@@ -66,8 +66,10 @@ func (c restoreCommand) Run() error {
 		hasKey, err = storage.Restore(archive, c.Data)
 	} else {
 		log := slog.New(slog.NewTextHandler(os.Stderr, nil))
-		hasKey, err = storage.RestoreShared(archive, storage.Options{Dir: c.Data, URL: c.Store, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log})
-		if restored, verify = "the database", verify+" --store URL"; hasKey {
+		options := storage.Options{Dir: c.Data, URL: c.Store, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log}
+		hasKey, err = storage.RestoreShared(archive, options)
+		restored, verify = "the database", verify+" --store URL"
+		if hasKey {
 			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, storage.EncryptionKeyFile)
 		}
 	}

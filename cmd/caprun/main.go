@@ -55,6 +55,7 @@ func main() {
 type versionCommand struct{}
 
 func (versionCommand) Run() error {
-	_, err := fmt.Printf("caprun %s (storage format %d, %s, %s/%s)\n", version, storage.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Printf("caprun %s (storage format %d, %s, %s/%s)\n",
+		version, storage.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"caprun/cmd/caprun/server"
-	"caprun/edge"
 	"caprun/edge/apiclient"
+	"caprun/edge/wire"
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
@@ -50,7 +50,8 @@ func (r remote) client() (apiclient.Client, error) {
 	}
 	token, err := os.ReadFile(filepath.Join(r.Data, storage.AdminTokenFile))
 	if err != nil {
-		return apiclient.Client{}, fmt.Errorf("no admin token: set %s, or name the server's data directory with --data (%w)", adminTokenEnv, err)
+		return apiclient.Client{}, fmt.Errorf(
+			"no admin token: set %s, or name the server's data directory with --data (%w)", adminTokenEnv, err)
 	}
 	return apiclient.Client{URL: r.URL, Key: strings.TrimSpace(string(token))}, nil
 }
@@ -70,10 +71,11 @@ func (c applyCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var applied edge.Applied
+	var applied wire.Applied
 	err = client.Do(ctx, http.MethodPost, fmt.Sprintf("/v1/admin/apply?dry_run=%t", c.DryRun), file.Manifest, &applied)
-	var refused edge.ManifestProblems
-	if failure, ok := errors.AsType[*fault.Error](err); ok && rawjson.Unmarshal(failure.Details, &refused) == nil && len(refused.Problems) > 0 {
+	var refused wire.ManifestProblems
+	failure, ok := errors.AsType[*fault.Error](err)
+	if ok && rawjson.Unmarshal(failure.Details, &refused) == nil && len(refused.Problems) > 0 {
 		return file.Explain(refused.Problems) // the server saw the expanded manifest, whose lines are not the file's
 	} else if err != nil {
 		return err

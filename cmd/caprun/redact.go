@@ -13,10 +13,14 @@ const hidden = "xxxxx"
 
 // secretForms find a secret, as their second group, between the first and the third.
 var secretForms = []*regexp.Regexp{
-	regexp.MustCompile(`(?s)^(?:[^:]*://)?[^:]*(:)(.+)(@)`),                          // in a URL, where it may not have been escaped
-	regexp.MustCompile(`://[^:/@]*(:)([^@]+)(@)`),                                    // in each URL of a list
-	regexp.MustCompile(`(?i)((?:password|secret|token|key)\s*=\s*)('.*'|[^&\s]+)()`), // a parameter, or a variable given as an argument
-	regexp.MustCompile(`\b(sk-[a-z]+_)([\w-]+)()`),                                   // one of caprun's keys
+	// In a URL, where it may not have been escaped.
+	regexp.MustCompile(`(?s)^(?:[^:]*://)?[^:]*(:)(.+)(@)`),
+	// In each URL of a list.
+	regexp.MustCompile(`://[^:/@]*(:)([^@]+)(@)`),
+	// A parameter, or a variable given as an argument.
+	regexp.MustCompile(`(?i)((?:password|secret|token|key)\s*=\s*)('.*'|[^&\s]+)()`),
+	// One of caprun's keys.
+	regexp.MustCompile(`\b(sk-[a-z]+_)([\w-]+)()`),
 }
 
 // redacting hides the secrets in the arguments from what is written. Libraries quote an argument that they cannot

@@ -18,7 +18,10 @@ type verifyCommand struct {
 
 func (c verifyCommand) Run() (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
-	store, err := storage.Open(storage.Options{Dir: c.Data, URL: c.Store, Company: postgres.Anyone, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true})
+	store, err := storage.Open(storage.Options{
+		Dir: c.Data, URL: c.Store, Company: postgres.Anyone,
+		EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true,
+	})
 	if err != nil {
 		return err
 	}
@@ -30,7 +33,8 @@ func (c verifyCommand) Run() (err error) {
 	if len(audit.Differences) > 0 {
 		return fmt.Errorf("the balances differ from the ledger:\n%s", strings.Join(audit.Differences, "\n"))
 	}
-	_, err = fmt.Printf("ok: the balances agree with the ledger (entries: %d, wallets: %d, budgets: %d, apps: %d, open holds: %d)\n",
+	_, err = fmt.Printf("ok: the balances agree with the ledger "+
+		"(entries: %d, wallets: %d, budgets: %d, apps: %d, open holds: %d)\n",
 		audit.Entries, audit.Wallets, audit.Budgets, audit.Apps, audit.OpenHolds)
 	return err
 }

@@ -1,4 +1,4 @@
-// Package console holds the files of the operator's console, a page that uses only the public API.
+// Package console serves the operator's console, a page that uses only the public API.
 package console
 
 import (
@@ -8,12 +8,12 @@ import (
 	"path"
 )
 
-// Page is the file that loads the others.
-const Page = "index.html"
+// page is the file that loads the others.
+const page = "index.html"
 
-// Policy lets the page load and call only its own origin. With Trusted Types required and no policy to make them,
+// securityPolicy lets the page load and call only its own origin. With Trusted Types required and no policy to make them,
 // a browser refuses to turn any string into markup.
-const Policy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; " +
+const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
 //go:embed assets
@@ -26,18 +26,18 @@ var contentTypes = map[string]string{
 	".svg":  "image/svg+xml",
 }
 
-// File is ready to be served. Its ETag is weak, since it stands for every encoding of the body.
-type File struct {
+// asset is ready to be served. Its ETag is weak, since it stands for every encoding of the body.
+type asset struct {
 	ContentType, ETag string
 	Body              []byte
 }
 
-// Find reports false if the console has no file of that name.
-func Find(name string) (File, bool) {
+// find reports false if the console has no file of that name.
+func find(name string) (asset, bool) {
 	body, err := assets.ReadFile("assets/" + name)
 	if err != nil {
-		return File{}, false
+		return asset{}, false
 	}
 	sum := sha256.Sum256(body)
-	return File{ContentType: contentTypes[path.Ext(name)], ETag: fmt.Sprintf(`W/"%x"`, sum[:12]), Body: body}, true
+	return asset{ContentType: contentTypes[path.Ext(name)], ETag: fmt.Sprintf(`W/"%x"`, sum[:12]), Body: body}, true
 }

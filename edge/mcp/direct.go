@@ -90,7 +90,8 @@ func revisionOf(header *fasthttp.RequestHeader, m *message) (isLatest, ordinary 
 	case "", "2024-11-05", "2025-03-26", "2025-06-18", "2025-11-25":
 		return false, m.meta == nil || earlierMeta().Check(m.meta) == nil
 	case latestRevision:
-		return true, string(header.Peek("Mcp-Method")) == "tools/call" && bytes.Equal(header.Peek("Mcp-Name"), rawjson.Text(m.name)) &&
+		return true, string(header.Peek("Mcp-Method")) == "tools/call" &&
+			bytes.Equal(header.Peek("Mcp-Name"), rawjson.Text(m.name)) &&
 			m.meta != nil && latestMeta().Check(m.meta) == nil
 	}
 	return false, false
@@ -105,7 +106,8 @@ var (
 			"` + sdk.MetaKeyClientInfo + `":{"type":"object","additionalProperties":{"type":"string"},"properties":{
 				"icons":{"type":"array","items":{"type":"object","additionalProperties":{"type":"string"},"properties":{
 					"sizes":{"type":"array","items":{"type":"string"}}}}}}},
-			"` + sdk.MetaKeyClientCapabilities + `":{"type":"object","additionalProperties":{"$ref":"#/$defs/object"},"properties":{
+			"` + sdk.MetaKeyClientCapabilities + `":{"type":"object","additionalProperties":{"$ref":"#/$defs/object"},
+			"properties":{
 				"roots":{"type":"object","additionalProperties":{"type":"boolean"}},
 				"sampling":{"type":"object","additionalProperties":{"$ref":"#/$defs/object"}},
 				"elicitation":{"type":"object","additionalProperties":{"$ref":"#/$defs/object"}}}}}`)
@@ -113,9 +115,11 @@ var (
 
 func metaSchema(keywords string) func() *schema.Schema {
 	return sync.OnceValue(func() *schema.Schema {
-		compiled, err := schema.Compile(rawjson.Value(`{"type":"object","additionalProperties":{"$ref":"#/$defs/any"},` + keywords + `,
+		compiled, err := schema.Compile(rawjson.Value(
+			`{"type":"object","additionalProperties":{"$ref":"#/$defs/any"},` + keywords + `,
 			"$defs":{
-				"any":{"minimum":-1e300,"maximum":1e300,"items":{"$ref":"#/$defs/any"},"additionalProperties":{"$ref":"#/$defs/any"}},
+				"any":{"minimum":-1e300,"maximum":1e300,
+					"items":{"$ref":"#/$defs/any"},"additionalProperties":{"$ref":"#/$defs/any"}},
 				"object":{"type":"object","additionalProperties":{"$ref":"#/$defs/any"}}}}`))
 		if err != nil {
 			panic(err)

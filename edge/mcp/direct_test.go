@@ -47,16 +47,19 @@ type example struct{ headers, body string }
 
 var ordinary = []example{
 	{"", callWith(`"name":"run","arguments":{"a":1.50,"a":"\ud83d\ude00"}`)},
-	{latestHeaders, runWithMeta(latestVersion + infoKey + `:{"name":"c","version":"1"},` + capsKey + `:{"roots":{"listChanged":true}}`)},
+	{latestHeaders, runWithMeta(latestVersion + infoKey +
+		`:{"name":"c","version":"1"},` + capsKey + `:{"roots":{"listChanged":true}}`)},
 	{latestHeaders, runWithMeta(latestVersion + capsKey + `:{},"progressToken":3,"io.modelcontextprotocol/logLevel":"info"`)},
 	{latestHeaders + "\nMcp-Param-X: 1", runWithMeta(latestVersion +
-		infoKey + `:{"name":"c","title":"C","version":"1","websiteUrl":"u","icons":[{"src":"s","sizes":["any"],"theme":"dark"}]},` +
+		infoKey + `:{"name":"c","title":"C","version":"1","websiteUrl":"u",` +
+		`"icons":[{"src":"s","sizes":["any"],"theme":"dark"}]},` +
 		capsKey + `:{"sampling":{"tools":{}},"elicitation":{"form":{"applyDefaults":true},"url":{}},"tasks":{"list":{}},` +
 		`"extensions":{"io.modelcontextprotocol/ui":{"mimeTypes":["text/html"]}},"experimental":{}},"traceparent":"00-1-2-01"`)},
 	{"Mcp-Protocol-Version: 2024-11-05", callWith(`"name":"fail"`)},
 	{"Mcp-Protocol-Version: 2025-03-26", callWith(`"name":"run","arguments":null`)},
 	{"mcp-protocol-version: 2025-06-18\nMcp-Session-Id: s", runWithMeta(`"progressToken":"p","claudecode/toolUseId":"t"`)},
-	{"Mcp-Protocol-Version: 2025-11-25", `{"method":"tools/call","params":{"name":"run","_meta":{"progressToken":0}},"jsonrpc":"2.0","id":0}`},
+	{"Mcp-Protocol-Version: 2025-11-25",
+		`{"method":"tools/call","params":{"name":"run","_meta":{"progressToken":0}},"jsonrpc":"2.0","id":0}`},
 	{"", "{ \"jsonrpc\": \"2.0\",\n \"id\": \"<\\u0061>\", \"method\": \"tools\\/call\", " +
 		`"params": { "name": "run", "arguments": { "a": [ 1 ] } } }`},
 }
@@ -132,7 +135,8 @@ func TestOrdinaryCallsAreAnsweredDirectlyAsTheSDKWould(t *testing.T) {
 }
 
 func TestEveryValueOfACallIsReplacedByEveryKind(t *testing.T) {
-	others := strings.Fields(`null true 0 -0 -1 1.5 1e2 1e999 9007199254740993 "" "x" [] [1] ["x"] [{}] {} {"a":1} {"a":{}} {"a":1e999}`)
+	others := strings.Fields(`null true 0 -0 -1 1.5 1e2 1e999 9007199254740993 "" "x" ` +
+		`[] [1] ["x"] [{}] {} {"a":1} {"a":{}} {"a":1e999}`)
 	for _, e := range ordinary {
 		for at := range len(e.body) - 1 {
 			if e.body[at:at+2] != `":` {

@@ -33,7 +33,8 @@ func checkMessages(messages rawjson.Value) *rawjson.Error {
 		if message.Kind() != '{' {
 			return &rawjson.Error{Path: "message", Reason: "must be an object, not " + rawjson.TypeName(message)}
 		}
-		if problem := cmp.Or(rawjson.CheckRepeats(message), rawjson.CheckRepeats(rawjson.Member(message, "params"))); problem != nil {
+		params := rawjson.Member(message, "params")
+		if problem := cmp.Or(rawjson.CheckRepeats(message), rawjson.CheckRepeats(params)); problem != nil {
 			return problem
 		}
 	}

@@ -66,14 +66,14 @@ type Server[Caller any] struct {
 	latestFields string
 }
 
-// visit is the request that the SDK calls a tool within. It runs the calls of a batch side by side.
-type visit[Caller any] struct {
+// requestState is what the tool calls of one HTTP request share. The SDK runs those of a batch side by side, hence the lock.
+type requestState[Caller any] struct {
 	sync.Mutex
 	caller  Caller
 	isBatch bool
 }
 
-type visitKey struct{}
+type requestStateKey struct{}
 
 // NewServer makes a server of the tools.
 func NewServer[Caller any](options Options, tools ...Tool[Caller]) *Server[Caller] {
@@ -85,8 +85,9 @@ func NewServer[Caller any](options Options, tools ...Tool[Caller]) *Server[Calle
 		SetCacheable: func(_ context.Context, _ sdk.Request, c *sdk.Cacheable) { c.CacheScope = "private" },
 	})
 	s := &Server[Caller]{
-		tools:        map[string]Tool[Caller]{},
-		latestFields: fmt.Sprintf(`,"resultType":"complete","_meta":{%q:%s}`, sdk.MetaKeyServerInfo, []byte(rawjson.MustMarshal(identity))),
+		tools: map[string]Tool[Caller]{},
+		latestFields: fmt.Sprintf(`,"resultType":"complete","_meta":{%q:%s}`,
+			sdk.MetaKeyServerInfo, []byte(rawjson.MustMarshal(identity))),
 		handler: sdk.NewStreamableHTTPHandler(func(*http.Request) *sdk.Server { return server },
 			&sdk.StreamableHTTPOptions{Stateless: true, JSONResponse: true, MaxRequestBodyBytes: int64(options.MaxBodyBytes)}),
 	}
@@ -101,10 +102,10 @@ func NewServer[Caller any](options Options, tools ...Tool[Caller]) *Server[Calle
 }
 
 func (t Tool[Caller]) handle(ctx context.Context, call *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
-	v := ctx.Value(visitKey{}).(*visit[Caller])
-	v.Lock()
-	defer v.Unlock()
-	result := t.Use(v.caller, Call{Arguments: bytes.TrimSpace(call.Params.Arguments), InBatch: v.isBatch})
+	state := ctx.Value(requestStateKey{}).(*requestState[Caller])
+	state.Lock()
+	defer state.Unlock()
+	result := t.Use(state.caller, Call{Arguments: bytes.TrimSpace(call.Params.Arguments), InBatch: state.isBatch})
 	return &sdk.CallToolResult{
 		IsError: result.Failed, Content: []sdk.Content{&sdk.TextContent{Text: string(result.Answer)}},
 		StructuredContent: json.RawMessage(result.Answer),
@@ -129,8 +130,10 @@ func (s *Server[Caller]) serveBySDK(caller Caller, header *fasthttp.RequestHeade
 	if problem := checkMessages(messages); problem != nil {
 		return refusal(jsonrpc.CodeInvalidRequest, "Invalid request: "+problem.Error())
 	}
-	ctx := context.WithValue(context.Background(), visitKey{}, &visit[Caller]{caller: caller, isBatch: messages.Kind() == '['})
-	request, _ := http.NewRequestWithContext(ctx, http.MethodPost, "/mcp", bytes.NewReader(bytes.Clone(messages))) // the URL is valid
+	state := &requestState[Caller]{caller: caller, isBatch: messages.Kind() == '['}
+	ctx := context.WithValue(context.Background(), requestStateKey{}, state)
+	// The URL is valid, so there is no error.
+	request, _ := http.NewRequestWithContext(ctx, http.MethodPost, "/mcp", bytes.NewReader(bytes.Clone(messages)))
 	for name, value := range header.All() {
 		request.Header.Add(string(name), string(value))
 	}

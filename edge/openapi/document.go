@@ -116,7 +116,9 @@ func (d *Document) Section(name, description string) { d.Tags = append(d.Tags, T
 // Add takes a line such as "GET /v1/apps/{app}".
 func (d *Document) Add(line, id, summary string) *Operation {
 	method, path, _ := strings.Cut(line, " ")
-	operation := &Operation{ID: id, Tags: []string{d.Tags[len(d.Tags)-1].Name}, Summary: summary, Responses: map[string]*Response{}, document: d}
+	operation := &Operation{
+		ID: id, Tags: []string{d.Tags[len(d.Tags)-1].Name}, Summary: summary, Responses: map[string]*Response{}, document: d,
+	}
 	for segment := range strings.SplitSeq(path, "/") {
 		if strings.HasPrefix(segment, "{") {
 			operation.With(Parameter{Name: strings.Trim(segment, "{}"), In: "path", Required: true, Schema: Text()})

@@ -122,12 +122,12 @@ func (d *Document) component(t reflect.Type, way direction) string {
 	return name
 }
 
-// componentName makes Key of keyView, KeyList of listBody[keyView], and PolicyRequest of a policyView that is sent.
+// componentName makes Budget of BudgetView, KeyList of List[Key], and PolicyRequest of a Policy that is sent.
 func componentName(goName string, way direction) string {
 	if outer, inner, generic := strings.Cut(strings.TrimSuffix(goName, "]"), "["); generic {
 		return componentName(inner[strings.LastIndexByte(inner, '.')+1:], outbound) + componentName(outer, way)
 	}
-	name := strings.TrimSuffix(strings.TrimSuffix(goName, "View"), "Body")
+	name := strings.TrimSuffix(goName, "View")
 	if way == inbound {
 		name = strings.TrimSuffix(name, "Request") + "Request"
 	}

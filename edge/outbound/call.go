@@ -29,7 +29,9 @@ const (
 	healthCheckTimeout = 5 * time.Second
 )
 
-func (c *Client) send(call *provider.Call, to origin, method string, parts httpcall.Request, out *http1.Request) (http1.Response, error) {
+func (c *Client) send(
+	call *provider.Call, to origin, method string, parts httpcall.Request, out *http1.Request,
+) (http1.Response, error) {
 	e := c.endpoint(call.Target.Service)
 	request := bytebufferpool.Get()
 	defer bytebufferpool.Put(request)
@@ -40,7 +42,8 @@ func (c *Client) send(call *provider.Call, to origin, method string, parts httpc
 			dst = appendHeader(dst, header[0], header[1])
 		}
 	}
-	if dst = appendHeader(dst, "Content-Type", parts.ContentType); parts.Body != nil || method != http.MethodGet {
+	dst = appendHeader(dst, "Content-Type", parts.ContentType)
+	if parts.Body != nil || method != http.MethodGet {
 		dst = append(strconv.AppendInt(append(dst, "Content-Length: "...), int64(len(parts.Body)), 10), "\r\n"...)
 	}
 	request.B = append(append(dst, "\r\n"...), parts.Body...)
@@ -112,7 +115,8 @@ func reportedCost(header string) *money.Micros {
 	if header == "" {
 		return nil
 	}
-	if header = strings.TrimPrefix(header, "$"); strings.HasPrefix(header, ".") {
+	header = strings.TrimPrefix(header, "$")
+	if strings.HasPrefix(header, ".") {
 		header = "0" + header
 	}
 	cost, err := money.ParseCost(header)

@@ -41,7 +41,9 @@ type Client struct {
 
 // New makes a client that trusts the given authorities, or the system's if there are none.
 func New(io *socket.IO, authorities *x509.CertPool, guard netguard.Guard, budget *buffer.Budget, log *slog.Logger) *Client {
-	config := &tls.Config{RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256)}
+	config := &tls.Config{
+		RootCAs: authorities, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(256),
+	}
 	c := &Client{io: io, tls: config, budget: budget, log: log, origins: map[originKey]origin{}, web: &http.Client{
 		// A kept connection may have been closed, and a single-use token cannot be sent twice to find out.
 		Transport:     escapingTransport{&http.Transport{TLSClientConfig: config.Clone(), DisableKeepAlives: true}},

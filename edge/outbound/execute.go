@@ -61,7 +61,9 @@ func (c *Client) Execute(call *provider.Call) provider.Outcome {
 	out.Bytes, out.Repeatable, out.Transient = request.B, call.Target.Mode != manifest.Action, call.Transient
 	answer, err := e.pool.Do(&out)
 	if err != nil && answer.Status < http.StatusMultipleChoices { // an error page counts by its status, readable or not
-		return provider.Outcome{Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent}
+		return provider.Outcome{
+			Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent,
+		}
 	}
 	return readOutcome(call, &answer)
 }
@@ -79,12 +81,14 @@ func requestFor(call *provider.Call) http1.Request {
 // its way in.
 func (e *endpoint) appendRequest(dst []byte, call *provider.Call, body []byte) []byte {
 	dst = appendAll(dst, "POST ", e.basePath, "/capabilities/", call.Target.Name, "/execute HTTP/1.1\r\nHost: ", e.host, "\r\n")
-	dst = strconv.AppendInt(append(e.appendHeaders(dst, call), "Content-Type: application/json\r\nContent-Length: "...), int64(len(body)), 10)
+	dst = append(e.appendHeaders(dst, call), "Content-Type: application/json\r\nContent-Length: "...)
+	dst = strconv.AppendInt(dst, int64(len(body)), 10)
 	return append(append(dst, "\r\n\r\n"...), body...)
 }
 
 func (e *endpoint) appendHeaders(dst []byte, call *provider.Call) []byte {
-	if dst = append(dst, e.headers...); call.AccessToken != "" {
+	dst = append(dst, e.headers...)
+	if call.AccessToken != "" {
 		dst = appendAll(dst, "Authorization: Bearer ", call.AccessToken, "\r\n")
 	} else {
 		dst = appendHeader(dst, "Authorization", e.authorization)
@@ -96,12 +100,14 @@ func (e *endpoint) appendHeaders(dst []byte, call *provider.Call) []byte {
 
 func appendBody(dst []byte, call *provider.Call) []byte {
 	target := call.Target
-	dst = appendAll(dst, `{"capability":"`, target.Name, `","mode":"`, string(target.Mode), `","`, provider.InputField(target.Mode), `":`)
+	dst = appendAll(dst, `{"capability":"`, target.Name, `","mode":"`, string(target.Mode),
+		`","`, provider.InputField(target.Mode), `":`)
 	dst = append(append(dst, call.Input...), `,"context":{`...)
 	dst = appendID(dst, "userId", call.UserID)
 	dst = appendID(dst, "installId", call.InstallID)
 	dst = appendID(dst, "confirmationId", call.ConfirmationID)
-	if dst = appendID(dst, "assistantId", call.Assistant.ID); call.Assistant.ID != "" {
+	dst = appendID(dst, "assistantId", call.Assistant.ID)
+	if call.Assistant.ID != "" {
 		dst = append(append(append(dst, `"config":`...), call.Assistant.Config...), ',')
 	}
 	dst = rawjson.AppendString(append(dst, `"locale":`...), call.Locale)

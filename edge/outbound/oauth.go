@@ -72,7 +72,8 @@ func (c *Client) postGrant(ctx context.Context, service *manifest.Service, grant
 	reply := oauth.Read(response.StatusCode, body, whole, time.Now())
 	outcome := install.TokenOutcome{Verdict: reply.Verdict, Tokens: reply.Tokens}
 	if reply.Verdict != oauth.Granted {
-		secrets := secretsOf(service, grant.Get("refresh_token"), grant.Get("code"), grant.Get("code_verifier"), reply.RefreshToken)
+		secrets := secretsOf(service,
+			grant.Get("refresh_token"), grant.Get("code"), grant.Get("code_verifier"), reply.RefreshToken)
 		outcome.Failure = tokenFault(who, response, reply.Verdict, secrets.redact(reply.Code))
 	}
 	return outcome

@@ -69,12 +69,14 @@ func (c *Client) openStream(ctx context.Context, call *provider.Call) (io.ReadCl
 	if fields, _ := split(answer.Body, ""); answer.Status/100 != 2 || isText(fields.status, "error") {
 		return nil, providerFault(call, answer, fields.failure)
 	}
-	return nil, fault.New(fault.BadUpstreamResponse, "the answer of %s is not a text/event-stream that caprun can read", call.Target.Ref)
+	return nil, fault.New(fault.BadUpstreamResponse, "the answer of %s is not a text/event-stream that caprun can read",
+		call.Target.Ref)
 }
 
 func streamRequest(ctx context.Context, call *provider.Call) (*http.Request, error) {
 	service := call.Target.Service
-	request, err := appRequest(ctx, service, strings.TrimRight(service.RuntimeURL, "/")+"/capabilities/"+call.Target.Name+"/stream")
+	address := strings.TrimRight(service.RuntimeURL, "/") + "/capabilities/" + call.Target.Name + "/stream"
+	request, err := appRequest(ctx, service, address)
 	if err != nil {
 		return nil, err
 	}

@@ -38,7 +38,8 @@ func guardedClient(config *tls.Config, guard netguard.Guard) *http.Client {
 		return nil
 	}}
 	return &http.Client{CheckRedirect: followNoRedirect, Transport: escapingTransport{&http.Transport{
-		DialContext: dialer.DialContext, TLSClientConfig: config, MaxIdleConnsPerHost: 8, IdleConnTimeout: http1.MaxIdle, DisableCompression: true,
+		DialContext: dialer.DialContext, TLSClientConfig: config, MaxIdleConnsPerHost: 8,
+		IdleConnTimeout: http1.MaxIdle, DisableCompression: true,
 	}}}
 }
 

@@ -32,7 +32,8 @@ func currentWeather(c call[place]) (stateAnswer[weather], error) {
 	temperature := float64(8+climate%20) + 3*math.Sin(float64(now.Unix())/120)
 	skies := []string{"clear", "partly cloudy", "overcast", "light rain"}
 	return stateAnswer[weather]{"ok", weather{
-		c.Params.Location, math.Round(temperature*10) / 10, skies[(int(climate>>8)+now.Hour())%len(skies)], now.Format(time.RFC3339),
+		c.Params.Location, math.Round(temperature*10) / 10,
+		skies[(int(climate>>8)+now.Hour())%len(skies)], now.Format(time.RFC3339),
 	}}, nil
 }
 
@@ -76,10 +77,12 @@ func recentTransactions(c call[paging]) (statement, error) {
 		cents := 250 + daysAgo*1370%6000
 		page.Items = append(page.Items, transaction{
 			ID: fmt.Sprintf("txn_%d", page.TotalCount-daysAgo), Merchant: merchants[daysAgo%len(merchants)],
-			Amount: json.Number(fmt.Sprintf("-%d.%02d", cents/100, cents%100)), Date: time.Now().AddDate(0, 0, -daysAgo).Format(time.DateOnly),
+			Amount: json.Number(fmt.Sprintf("-%d.%02d", cents/100, cents%100)),
+			Date:   time.Now().AddDate(0, 0, -daysAgo).Format(time.DateOnly),
 		})
 	}
-	if page.Cursor.HasMore = end < page.TotalCount; page.Cursor.HasMore {
+	page.Cursor.HasMore = end < page.TotalCount
+	if page.Cursor.HasMore {
 		page.Cursor.Next = strconv.Itoa(end)
 	}
 	return page, nil
@@ -136,6 +139,8 @@ func summarize(w http.ResponseWriter, r *http.Request) {
 func drawBadge(w http.ResponseWriter, r *http.Request) {
 	label := r.URL.Query().Get("label")
 	w.Header().Set("Content-Type", "image/svg+xml")
-	fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="160" height="32"><rect width="160" height="32" rx="6" fill="hsl(%d 60%% 40%%)"/>`+
-		`<text x="80" y="21" fill="white" text-anchor="middle">%s</text></svg>`, crc32.ChecksumIEEE([]byte(label))%360, html.EscapeString(label))
+	fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="160" height="32">`+
+		`<rect width="160" height="32" rx="6" fill="hsl(%d 60%% 40%%)"/>`+
+		`<text x="80" y="21" fill="white" text-anchor="middle">%s</text></svg>`,
+		crc32.ChecksumIEEE([]byte(label))%360, html.EscapeString(label))
 }

@@ -41,8 +41,14 @@ func Introduce(ctx context.Context, out io.Writer, url, adminToken string, provi
 	// The server is this process, whatever name its certificate is for.
 	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
 	admin := apiclient.Client{URL: url, Key: adminToken, HTTP: &http.Client{Transport: transport}}
-	t := tour{URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities", AdminToken: adminToken, secret: apikey.New("")}
-	for _, step := range []func(context.Context, apiclient.Client) error{t.declareApp, t.createTenant, t.fund, t.createAssistant, t.readWidgets, t.requestAction, t.signWebhook} {
+	t := tour{
+		URL: url, ProviderURL: provider.URL, Sample: url + "/v1/apps/sample/capabilities",
+		AdminToken: adminToken, secret: apikey.New(""),
+	}
+	steps := []func(context.Context, apiclient.Client) error{
+		t.declareApp, t.createTenant, t.fund, t.createAssistant, t.readWidgets, t.requestAction, t.signWebhook,
+	}
+	for _, step := range steps {
 		if err := step(ctx, admin); err != nil {
 			return err
 		}
@@ -75,7 +81,8 @@ func (t *tour) fund(ctx context.Context, admin apiclient.Client) error {
 	platform := "/v1/platforms/" + t.Platform.ID
 	return errors.Join(
 		admin.Do(ctx, http.MethodPost, platform+"/wallet/topup", []byte(`{"amount":10,"description":"Demo funds"}`), nil),
-		admin.Do(ctx, http.MethodPost, platform+"/end-users/"+t.User.ID+"/budget", []byte(`{"max_usd":0.05,"period":"daily"}`), nil))
+		admin.Do(ctx, http.MethodPost, platform+"/end-users/"+t.User.ID+"/budget",
+			[]byte(`{"max_usd":0.05,"period":"daily"}`), nil))
 }
 
 func (t *tour) createAssistant(ctx context.Context, admin apiclient.Client) error {
@@ -86,12 +93,14 @@ func (t *tour) createAssistant(ctx context.Context, admin apiclient.Client) erro
 		Key string `json:"raw_key"`
 	}
 	platform := admin.As(t.Platform.APIKey.RawKey)
-	if err := platform.Do(ctx, http.MethodPost, "/api/assistants", fmt.Appendf(nil, `{"name":"Ada","type":"employee_personal","ownerId":%q}`, t.User.ID), &made); err != nil {
+	assistant := fmt.Appendf(nil, `{"name":"Ada","type":"employee_personal","ownerId":%q}`, t.User.ID)
+	if err := platform.Do(ctx, http.MethodPost, "/api/assistants", assistant, &made); err != nil {
 		return err
 	}
 	t.AssistantID = made.Assistant.ID
 	err := errors.Join(
-		platform.Do(ctx, http.MethodPatch, "/api/assistants/"+t.AssistantID+"/capabilities", []byte(`{"capabilities":["manage_tasks"]}`), nil),
+		platform.Do(ctx, http.MethodPatch, "/api/assistants/"+t.AssistantID+"/capabilities",
+			[]byte(`{"capabilities":["manage_tasks"]}`), nil),
 		platform.Do(ctx, http.MethodPost, "/v1/platforms/"+t.Platform.ID+"/api-keys",
 			fmt.Appendf(nil, `{"end_user_id":%q,"assistant_id":%q}`, t.User.ID, t.AssistantID), &made))
 	t.AssistantKey = made.Key
@@ -101,7 +110,8 @@ func (t *tour) createAssistant(ctx context.Context, admin apiclient.Client) erro
 // readWidgets puts something on the user's home surface, which shows only what has been read.
 func (t *tour) readWidgets(ctx context.Context, admin apiclient.Client) (err error) {
 	for _, name := range []string{"daily_steps", "top_merchants", "saving_tip"} {
-		err = errors.Join(err, admin.As(t.Key).Do(ctx, http.MethodPost, "/v1/apps/sample/capabilities/"+name+"/execute", []byte(`{}`), nil))
+		path := "/v1/apps/sample/capabilities/" + name + "/execute"
+		err = errors.Join(err, admin.As(t.Key).Do(ctx, http.MethodPost, path, []byte(`{}`), nil))
 	}
 	return err
 }

@@ -27,7 +27,8 @@ func priceTicker(w http.ResponseWriter, r *http.Request) {
 
 // calendarChange is a webhook's body, and its X-Signature-256.
 func calendarChange(secret, userID string) (body, signature string) {
-	body = fmt.Sprintf(`{"event":"calendar_event_changed","action":"created","timestamp":%q,"userId":%q,"data":{"title":"Design review","time":"14:00","location":"Room 4"}}`,
+	body = fmt.Sprintf(`{"event":"calendar_event_changed","action":"created","timestamp":%q,"userId":%q,`+
+		`"data":{"title":"Design review","time":"14:00","location":"Room 4"}}`,
 		time.Now().UTC().Format(time.RFC3339), userID)
 	mac := hmac.New(sha256.New, []byte(secret))
 	mac.Write([]byte(body))

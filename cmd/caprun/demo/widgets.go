@@ -67,5 +67,6 @@ func savingTip(c call[struct{}]) (stateAnswer[tip], error) {
 		return stateAnswer[tip]{}, err
 	}
 	most := top.Data.Items[0]
-	return stateAnswer[tip]{"ok", tip{most.Name + " is your largest expense", fmt.Sprintf("It came to $%.2f in the past month.", most.Value), "Set a limit"}}, nil
+	detail := fmt.Sprintf("It came to $%.2f in the past month.", most.Value)
+	return stateAnswer[tip]{"ok", tip{most.Name + " is your largest expense", detail, "Set a limit"}}, nil
 }

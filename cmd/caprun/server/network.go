@@ -19,6 +19,7 @@ import (
 
 	"caprun/actors/host"
 	"caprun/edge/socket"
+	"caprun/internal/metrics"
 	"caprun/internal/netguard"
 )
 
@@ -31,7 +32,9 @@ func (o *Options) certificate() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("load --tls-cert and --tls-key: %w", err)
 	}
-	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"}}, nil
+	return &tls.Config{
+		Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"},
+	}, nil
 }
 
 // guard takes a single address as a block of one.
@@ -97,13 +100,13 @@ func (s *Server) startShedder(clock clockwork.Clock) *host.Shedder {
 }
 
 // reportIO says which way was chosen, and why if it is not the ring.
-func (s *Server) reportIO() {
+func (s *Server) reportIO(measures *metrics.Metrics) {
 	log := s.log.With("io", s.io.Mode)
 	if s.io.Unavailable != nil {
 		log = log.With("reason", s.io.Unavailable)
 	}
 	log.Info("chose how to serve connections")
-	s.shared.Metrics.IO.WithLabelValues(string(s.io.Mode)).Set(1)
+	measures.IO.WithLabelValues(string(s.io.Mode)).Set(1)
 }
 
 // reachable turns "every interface" into an address that a client on this machine can use.

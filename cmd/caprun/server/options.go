@@ -95,12 +95,15 @@ func (o *Options) check() error {
 		return errors.New("the --cluster and --etcd flags need --cluster-etcd")
 	}
 	for _, origin := range o.CORSOrigin {
-		if parsed, err := url.Parse(origin); origin != "*" && (err != nil || parsed.Host == "" || origin != parsed.Scheme+"://"+parsed.Host) {
-			return fmt.Errorf("--cors-origin: %q is not an origin such as https://app.example, with no path or final slash", origin)
+		parsed, err := url.Parse(origin)
+		if origin != "*" && (err != nil || parsed.Host == "" || origin != parsed.Scheme+"://"+parsed.Host) {
+			return fmt.Errorf("--cors-origin: %q is not an origin such as https://app.example, with no path or final slash",
+				origin)
 		}
 	}
 	for flag, value := range map[string]int64{
-		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight), "cache-bytes": o.CacheBytes, "min-free-bytes": o.MinFreeBytes,
+		"max-body-bytes": int64(o.MaxBodyBytes), "max-in-flight": int64(o.MaxInFlight),
+		"cache-bytes": o.CacheBytes, "min-free-bytes": o.MinFreeBytes,
 		"max-buffered-bytes": o.MaxBufferedBytes, "idle-timeout": int64(o.IdleTimeout),
 		"read-timeout": int64(o.ReadTimeout), "drain-timeout": int64(o.DrainTimeout),
 		"execution-retention": int64(o.ExecutionRetention), "confirmation-retention": int64(o.ConfirmationRetention),

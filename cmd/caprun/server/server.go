@@ -35,7 +35,6 @@ type Server struct {
 	io      *socket.IO
 	store   *storage.Store
 	runtime *actors.Runtime
-	shared  actors.Config
 	node    *cluster.Node
 	// undo holds what Stop must do, in the order in which it was started.
 	undo []func(context.Context) error
@@ -68,7 +67,8 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err != nil {
 		return err
 	}
-	if s.URL = "http://" + reachable(listener.Addr()); secure != nil {
+	s.URL = "http://" + reachable(listener.Addr())
+	if secure != nil {
 		s.URL = "https://" + reachable(listener.Addr())
 	}
 	if err := s.serveProfiles(); err != nil {
@@ -81,13 +81,13 @@ func (s *Server) start(clock clockwork.Clock) error {
 	if err := s.makeNode(store); err != nil {
 		return err
 	}
-	buffers := buffer.NewBudget(o.MaxBufferedBytes)
+	buffers, measures := buffer.NewBudget(o.MaxBufferedBytes), metrics.New()
 	providers := outbound.New(s.io, authorities, guard, buffers, s.log)
 	s.onStop(func(context.Context) error {
 		providers.Close()
 		return nil
 	})
-	if err := s.startRuntime(store, providers, buffers, clock); err != nil {
+	if err := s.startRuntime(store, providers, buffers, measures, clock); err != nil {
 		return err
 	}
 	if s.node != nil {
@@ -101,10 +101,11 @@ func (s *Server) start(clock clockwork.Clock) error {
 		}
 		s.log.Info("manifest applied", "file", file.Path, "contents", file.Summary().String())
 	}
-	s.reportIO()
-	api := edge.New(s.runtime, s.shared, edge.Config{
-		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes, ReadTimeout: o.ReadTimeout,
-		IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard, IO: s.io,
+	s.reportIO(measures)
+	api := edge.New(s.runtime, edge.Config{
+		Store: store, Clock: clock, Log: s.log, Metrics: measures, Buffers: buffers,
+		Version: o.Version, AdminToken: s.AdminToken, PublicURL: o.PublicURL, MaxBodyBytes: o.MaxBodyBytes,
+		ReadTimeout: o.ReadTimeout, IdleTimeout: o.IdleTimeout, TLS: secure, CORSOrigins: o.CORSOrigin, Guard: guard, IO: s.io,
 	})
 	s.serve(api, listener)
 	return nil
@@ -123,7 +124,9 @@ func (s *Server) fail(reason error) {
 
 func (s *Server) openStore() (*storage.Store, error) {
 	o := &s.options
-	options := storage.Options{Dir: o.Data, URL: o.Store, EncryptionKey: o.EncryptionKey, MinFreeBytes: o.MinFreeBytes, Log: s.log}
+	options := storage.Options{
+		Dir: o.Data, URL: o.Store, EncryptionKey: o.EncryptionKey, MinFreeBytes: o.MinFreeBytes, Log: s.log,
+	}
 	if len(o.ClusterEtcd) > 0 {
 		options.Company = postgres.Nodes
 	}
@@ -140,29 +143,34 @@ func (s *Server) openStore() (*storage.Store, error) {
 	return store, err
 }
 
-func (s *Server) startRuntime(store *storage.Store, providers actors.Outside, buffers *buffer.Budget, clock clockwork.Clock) (err error) {
+func (s *Server) startRuntime(
+	store *storage.Store, providers actors.Outside, buffers *buffer.Budget, measures *metrics.Metrics, clock clockwork.Clock,
+) error {
 	o := &s.options
 	config := actors.Config{
-		Store: store, Outside: providers, Clock: clock, Log: s.log, Metrics: metrics.New(),
-		Shedder: s.startShedder(clock), MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
+		Store: store, Outside: providers, Clock: clock, Log: s.log, Metrics: measures, Shedder: s.startShedder(clock),
+		MaxInFlight: o.MaxInFlight, CacheBytes: o.CacheBytes, Buffers: buffers, OnFailure: s.fail,
 		Retention: storage.Retention{
-			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention, Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
+			Executions: o.ExecutionRetention, Confirmations: o.ConfirmationRetention,
+			Idempotency: o.IdempotencyRetention, Events: o.EventRetention,
 		},
 	}
 	if s.node != nil {
 		config.Cluster = s.node
 	}
-	s.shared = config
-	if s.runtime, err = actors.Start(config); err == nil {
-		s.onStop(func(ctx context.Context) error {
-			s.runtime.Stop(ctx)
-			return nil
-		})
+	runtime, err := actors.Start(config)
+	if err != nil {
+		return err
 	}
-	return err
+	s.runtime = runtime
+	s.onStop(func(ctx context.Context) error {
+		runtime.Stop(ctx)
+		return nil
+	})
+	return nil
 }
 
-func (s *Server) serve(api *edge.Edge, listener *net.TCPListener) {
+func (s *Server) serve(api *edge.Server, listener *net.TCPListener) {
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		if err := api.Serve(listener); err != nil {
@@ -172,7 +180,8 @@ func (s *Server) serve(api *edge.Edge, listener *net.TCPListener) {
 	s.onStop(func(ctx context.Context) error {
 		_ = listener.Close() // Shutdown alone would miss a Serve that has not begun yet
 		serving.Wait()
-		if err := api.Shutdown(ctx); ctx.Err() != nil {
+		err := api.Shutdown(ctx)
+		if ctx.Err() != nil {
 			s.log.Warn("some requests did not finish in time", "error", err)
 		}
 		return nil
@@ -185,7 +194,8 @@ func (s *Server) Stop() error {
 	defer cancel()
 	if s.runtime != nil && len(s.undo) > 0 {
 		defer context.AfterFunc(ctx, s.store.GiveUp)()
-		if s.runtime.Drain(); s.node != nil {
+		s.runtime.Drain()
+		if s.node != nil {
 			s.node.Leave()
 		}
 	}

@@ -81,7 +81,9 @@ func holdToNetHTTP(t *testing.T, wire string) {
 		return
 	}
 	require.Equal(t, want.StatusCode, got.Status)
-	for name, value := range map[string]string{"X-Cost-Usd": got.Cost, "Retry-After": got.RetryAfter, "Content-Type": got.ContentType} {
+	for name, value := range map[string]string{
+		"X-Cost-Usd": got.Cost, "Retry-After": got.RetryAfter, "Content-Type": got.ContentType,
+	} {
 		if first := strings.Trim(want.Header.Get(name), " \t"); first != "" {
 			require.Equal(t, first, value, name)
 		}
@@ -126,7 +128,8 @@ var oddAnswers = []struct{ name, wire, want string }{
 	{"bare line feeds", "HTTP/1.1 200 OK\ncontent-length:2\n\nhi", "200 hi kept"},
 	{"folded header", ok + "Content-Length:\r\n\t2\r\n\r\nhi", "200 hi kept"},
 	{"long header", sized("Set-Cookie: "+strings.Repeat("c", 100<<10)+"\r\n", "hi"), "200 hi kept"},
-	{"informational first", "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Hints\r\nLink: </a>\r\n\r\n" + sized("", "hi"), "200 hi kept"},
+	{"informational first",
+		"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Hints\r\nLink: </a>\r\n\r\n" + sized("", "hi"), "200 hi kept"},
 	{"chunks", ok + inChunks + twoChunks + "\r\n", "200 hi kept"},
 	{"old, kept alive", "HTTP/1.0 200 OK\r\nConnection: Keep-Alive\r\nContent-Length: 2\r\n\r\nhi", "200 hi kept"},
 	{"204 marked gzip", "HTTP/1.1 204 No Content\r\nContent-Encoding: gzip\r\n\r\n", "204  kept"},
@@ -193,7 +196,8 @@ func TestOddAnswers(t *testing.T) {
 func TestHeadersCountWhateverBecomesOfTheBody(t *testing.T) {
 	const head = "HTTP/1.1 500 Oops\r\nX-Cost-Usd: 0.003\r\nretry-after: 7\r\n"
 	for _, rest := range []string{
-		"Content-Length: 999999\r\n\r\n", "Content-Length: 9\r\n\r\n{", inChunks + "zz\r\n", "Content-Encoding: gzip\r\n\r\nplain",
+		"Content-Length: 999999\r\n\r\n", "Content-Length: 9\r\n\r\n{",
+		inChunks + "zz\r\n", "Content-Encoding: gzip\r\n\r\nplain",
 		"Content-Encoding: gzip\r\n\r\n" + compressed(gzip.NewWriter, long+"x"),
 	} {
 		response, _, err := ours(t, strings.NewReader(head+rest))

@@ -102,7 +102,8 @@ func servePeer(p *peer, config *tls.Config, handle func(*peer, string)) {
 
 func (r *rig) get(id string, repeatable bool) (string, error) {
 	response, err := r.Do(&Request{
-		Bytes: []byte("GET /" + id + " HTTP/1.1\r\nHost: h\r\n\r\n"), ID: id, Repeatable: repeatable, Timeout: time.Minute, MaxBodyBytes: 1000,
+		Bytes: []byte("GET /" + id + " HTTP/1.1\r\nHost: h\r\n\r\n"), ID: id,
+		Repeatable: repeatable, Timeout: time.Minute, MaxBodyBytes: 1000,
 	})
 	return string(response.Body), err
 }

@@ -1,0 +1,98 @@
+package api
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"caprun/actors"
+	"caprun/actors/manifests"
+	"caprun/actors/request"
+	"caprun/actors/tenant"
+	"caprun/edge/exchange"
+	"caprun/edge/wire"
+	"caprun/internal/fault"
+	"caprun/storage"
+)
+
+// goneAppWait is how long a decision waits when its app was deleted. There is then only a write to wait for.
+const goneAppWait = 30 * time.Second
+
+// Confirmations shows the actions that wait for approval, and decides them.
+type Confirmations struct {
+	Store     *storage.Store
+	Manifests *manifests.Current
+	Tenants   *tenant.Tenants
+	Decide    func(actors.Decision) *request.Result
+}
+
+// Get gives one, whether or not it has been decided.
+func (h *Confirmations) Get(x *exchange.Exchange) error {
+	action, err := h.find(x)
+	if err != nil {
+		return err
+	}
+	return x.WriteOK(wire.ViewConfirmation(action))
+}
+
+// List gives those that still wait.
+func (h *Confirmations) List(x *exchange.Exchange) error {
+	platformID := cmp.Or(x.Caller.PlatformID, x.Query("platform_id"))
+	userID := cmp.Or(x.Caller.UserID, x.Query("end_user_id"))
+	return exchange.WriteList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
+		paged, err := h.Store.AwaitingActions(platformID, userID, page)
+		paged.Total -= len(paged.Records)
+		paged.Records = slices.DeleteFunc(paged.Records, func(e storage.Execution) bool { return !mayTrace(x, h.Tenants, &e) })
+		paged.Total += len(paged.Records)
+		return paged, err
+	}, wire.ViewConfirmation)
+}
+
+// Approve starts the action, and answers as the request that asked for approval would have.
+func (h *Confirmations) Approve(x *exchange.Exchange) error {
+	result, err := h.decide(x, true)
+	if err != nil {
+		return err
+	}
+	return writeResult(x, result)
+}
+
+// Deny ends the action without running it.
+func (h *Confirmations) Deny(x *exchange.Exchange) error {
+	result, err := h.decide(x, false)
+	if err != nil {
+		return err
+	}
+	if result.Execution == nil {
+		return result.Failure
+	}
+	return x.WriteOK(wire.ActionStatus{Status: "denied", ExecutionID: result.Execution.ID})
+}
+
+// decide reads no body: nothing sent with an approval can change what runs.
+func (h *Confirmations) decide(x *exchange.Exchange, approve bool) (*request.Result, error) {
+	action, err := h.find(x)
+	if err != nil {
+		return nil, err
+	}
+	decision := actors.Decision{Execution: action, Approve: approve, By: x.Caller.KeyID, Arrived: x.Arrived}
+	timeout := goneAppWait
+	if service := h.Manifests.Set().Service(action.App); service != nil {
+		timeout = service.Limits.Timeout
+	}
+	decision.Wait = x.Wait(timeout)
+	result := h.Decide(decision)
+	x.KeepResult(result, action.App)
+	return result, nil
+}
+
+func (h *Confirmations) find(x *exchange.Exchange) (*storage.Execution, error) {
+	action, err := h.Store.ActionByConfirmation(x.Path("{id}"))
+	if err == nil && (action == nil || !x.Caller.Sees(action.PlatformID, action.UserID)) {
+		return nil, storage.NotFound("confirmation", x.Path("{id}"))
+	}
+	if err == nil && !mayTrace(x, h.Tenants, action) {
+		return nil, fault.New(fault.PermissionDenied, "this confirmation is for something that this key's assistant may not use")
+	}
+	return action, err
+}

@@ -1,0 +1,60 @@
+package api
+
+import (
+	"cmp"
+	"slices"
+
+	"caprun/actors/tenant"
+	"caprun/edge/exchange"
+	"caprun/edge/input"
+	"caprun/edge/wire"
+	"caprun/internal/manifest"
+	"caprun/storage"
+)
+
+// Traces finds executions, whether they are stored or only in memory.
+type Traces interface {
+	Execution(id string) (*storage.Execution, error)
+	Executions(storage.ExecutionQuery) (storage.Log[storage.Execution], error)
+}
+
+// Executions shows the trace of each request.
+type Executions struct {
+	Tenants *tenant.Tenants
+	Traces  Traces
+}
+
+// Get gives one trace.
+func (h *Executions) Get(x *exchange.Exchange) error {
+	execution, err := h.Traces.Execution(x.Path("{id}"))
+	if err != nil {
+		return err
+	}
+	if execution == nil || !x.Caller.Sees(execution.PlatformID, execution.UserID) || !mayTrace(x, h.Tenants, execution) {
+		return storage.NotFound("execution", x.Path("{id}"))
+	}
+	return x.WriteOK(wire.ViewExecution(execution))
+}
+
+// List gives traces, newest first.
+func (h *Executions) List(x *exchange.Exchange) error {
+	after, limit, err := x.LogPage(storage.ExecutionPrefix)
+	query := storage.ExecutionQuery{
+		PlatformID: cmp.Or(x.Caller.PlatformID, x.Query("platform_id")), UserID: cmp.Or(x.Caller.UserID, x.Query("end_user_id")),
+		App: cmp.Or(x.Query("app_id"), x.Query("app")), Capability: x.Query("capability"),
+		Mode: manifest.Mode(x.Query("mode")), State: storage.ExecutionState(cmp.Or(x.Query("state"), x.Query("status"))),
+		Before: after, Limit: limit,
+	}
+	err = cmp.Or(err,
+		input.CheckChoice("mode", query.Mode, manifest.Modes),
+		input.CheckChoice("state", query.State, storage.ExecutionStates))
+	if err != nil {
+		return err
+	}
+	found, err := h.Traces.Executions(query)
+	if err != nil {
+		return err
+	}
+	found.Records = slices.DeleteFunc(found.Records, func(e storage.Execution) bool { return !mayTrace(x, h.Tenants, &e) })
+	return exchange.WriteLog(x, found, limit, wire.ViewExecution)
+}

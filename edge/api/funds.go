@@ -1,0 +1,180 @@
+package api
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors/manifests"
+	"caprun/actors/tenant"
+	"caprun/edge/exchange"
+	"caprun/edge/input"
+	"caprun/edge/wire"
+	"caprun/internal/apikey"
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/ledger"
+	"caprun/internal/money"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// Funds serves platforms' wallets, users' budgets and apps' earnings.
+type Funds struct {
+	Store     *storage.Store
+	Manifests *manifests.Current
+	Tenants   *tenant.Tenants
+}
+
+// GetWallet gives the balance, and how much of it is held.
+func (h *Funds) GetWallet(x *exchange.Exchange) error { return h.fundWallet(x, newFunding(x), 0) }
+
+// TopUpWallet adds money to the wallet.
+func (h *Funds) TopUpWallet(x *exchange.Exchange) error {
+	f, amount, err := readTopUp(x)
+	if err != nil {
+		return err
+	}
+	return h.fundWallet(x, f, amount)
+}
+
+func (h *Funds) fundWallet(x *exchange.Exchange, f *storage.Funding, amount money.Micros) error {
+	if err := h.Store.Commit(storage.FundWallet(f, amount)); err != nil {
+		return err
+	}
+	x.MarkReplayed(f.Replayed)
+	return x.WriteOK(wire.Wallet{
+		Balance: f.Wallet.Balance, Held: f.Wallet.Held, Available: f.Wallet.Balance - f.Wallet.Held, Currency: "USD",
+	})
+}
+
+// GetBudget gives the budget of the user in the path, or the caller's own.
+func (h *Funds) GetBudget(x *exchange.Exchange) error {
+	return h.fundBudget(x, newFunding(x), ledger.Change{})
+}
+
+// TopUpBudget raises a budget.
+func (h *Funds) TopUpBudget(x *exchange.Exchange) error {
+	f, amount, err := readTopUp(x)
+	if err != nil {
+		return err
+	}
+	return h.fundBudget(x, f, ledger.Change{TopUp: amount})
+}
+
+// SetBudget serves POST, which needs a cap and may make the budget, and PATCH. Either keeps what it does not mention.
+func (h *Funds) SetBudget(x *exchange.Exchange) error {
+	var body wire.BudgetRequest
+	if err := x.Decode(&body); err != nil {
+		return err
+	}
+	change := ledger.Change{Max: body.Max, Period: body.Period, Suspended: body.Suspended, Create: x.HTTP.IsPost()}
+	if body.Threshold != nil {
+		threshold, err := parseThreshold(body.Threshold)
+		if err != nil {
+			return err
+		}
+		change.Threshold = &threshold
+	}
+	switch {
+	case change.Create && body.Max == nil:
+		return fault.Invalid("max_usd", "is required")
+	case body.Period != nil && !slices.Contains(ledger.Periods, *body.Period):
+		return fault.Invalid("period", "%.100q is not one of %v", *body.Period, ledger.Periods)
+	}
+	return h.fundBudget(x, newFunding(x), change)
+}
+
+// parseThreshold gives nil for null, which takes the threshold away.
+func parseThreshold(given rawjson.Value) (*money.Micros, error) {
+	if rawjson.Absent(given) {
+		return nil, nil
+	}
+	threshold, err := money.Parse(string(given))
+	if err != nil {
+		return nil, fault.Invalid("low_balance_threshold", "%v", err)
+	}
+	return &threshold, nil
+}
+
+func (h *Funds) fundBudget(x *exchange.Exchange, f *storage.Funding, change ledger.Change) error {
+	if err := h.Tenants.FundBudget(f, change); err != nil {
+		return err
+	}
+	x.MarkReplayed(f.Replayed)
+	status := fasthttp.StatusOK
+	if !f.Before.Exists() {
+		status = fasthttp.StatusCreated
+	}
+	return x.WriteJSON(status, tenant.ViewBudget(f.UserID, &f.After))
+}
+
+// ListTransactions gives the ledger of a wallet or a budget, newest first.
+func (h *Funds) ListTransactions(x *exchange.Exchange) error {
+	f, account := newFunding(x), ledger.WalletAccount
+	_, err := findPlatformID(x, h.Store)
+	if f.UserID != "" && err == nil {
+		account = ledger.BudgetAccount
+		_, err = h.Store.EndUser(f.PlatformID, f.UserID)
+	}
+	after, limit, pageErr := x.LogPage(wire.TransactionPrefix)
+	if err = cmp.Or(err, pageErr); err != nil {
+		return err
+	}
+	log, err := h.Store.Entries(storage.EntryQuery{
+		PlatformID: f.PlatformID, UserID: f.UserID, Account: account, Before: ids.Suffix(after), Limit: limit,
+	})
+	if err != nil {
+		return err
+	}
+	if log.Next != "" {
+		log.Next = wire.TransactionPrefix + log.Next
+	}
+	return exchange.WriteLog(x, log, limit, func(entry *storage.Entry) wire.Transaction {
+		return wire.ViewTransaction(entry, account)
+	})
+}
+
+// GetEarnings gives what an app has earned, even one that was deleted while it was still owed something.
+func (h *Funds) GetEarnings(x *exchange.Exchange) error {
+	earned, err := h.Store.Earned(x.Path("{app}"))
+	if err == nil && earned == 0 {
+		_, err = findApp(x, h.Manifests)
+	}
+	if err != nil {
+		return err
+	}
+	return x.WriteOK(wire.Earnings{App: x.Path("{app}"), Earned: earned, Currency: "USD"})
+}
+
+// newFunding is about the wallet, or on a route with a user in it, about their budget.
+func newFunding(x *exchange.Exchange) *storage.Funding {
+	f := &storage.Funding{PlatformID: x.Caller.PlatformID, UserID: x.Caller.UserID, At: x.Arrived}
+	if f.UserID == "" {
+		f.PlatformID = x.Path("{pid}")
+		if x.Route.Has("{id}") {
+			f.UserID = x.Path("{id}")
+		}
+	}
+	return f
+}
+
+func readTopUp(x *exchange.Exchange) (*storage.Funding, money.Micros, error) {
+	var body wire.TopUpRequest
+	f := newFunding(x)
+	if err := cmp.Or(x.Decode(&body), input.CheckName("description", body.Description, false)); err != nil {
+		return nil, 0, err
+	}
+	key, failure := x.IdempotencyKey()
+	f.Description = body.Description
+	switch {
+	case failure != nil:
+		return nil, 0, failure
+	case body.Amount == 0:
+		return nil, 0, fault.Invalid("amount", "is required, and must be above 0")
+	case key != "":
+		f.KeyHash = apikey.HashOf([]byte(key)).String()
+	}
+	return f, body.Amount, nil
+}

@@ -1,0 +1,98 @@
+package api
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors/manifests"
+	"caprun/actors/tenant"
+	"caprun/edge/exchange"
+	"caprun/edge/input"
+	"caprun/edge/wire"
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/storage"
+)
+
+const defaultPlan = "free"
+
+// Platforms manages the tenants.
+type Platforms struct {
+	Store     *storage.Store
+	Manifests *manifests.Current
+	Tenants   *tenant.Tenants
+}
+
+// Create adds a platform, with its first key.
+func (h *Platforms) Create(x *exchange.Exchange) error {
+	var body wire.PlatformRequest
+	if err := x.Decode(&body); err != nil {
+		return err
+	}
+	platform := &storage.Platform{
+		ID: ids.New("plt_", x.Arrived), Name: body.Name, Plan: cmp.Or(body.Plan, defaultPlan),
+		CapabilitiesEnabled: true, CreatedAt: x.Arrived,
+	}
+	if err := cmp.Or(input.CheckName("name", platform.Name, true), h.checkPlan(platform.Plan)); err != nil {
+		return err
+	}
+	key, secret := newKey(x, platform.ID, nil)
+	if err := h.Store.Commit(storage.CreatePlatform(platform), storage.CreateKey(key)); err != nil {
+		return err
+	}
+	view := wire.ViewPlatform(platform)
+	view.APIKey = wire.ViewNewKey(key, secret)
+	return x.WriteJSON(fasthttp.StatusCreated, view)
+}
+
+// List gives every platform.
+func (h *Platforms) List(x *exchange.Exchange) error {
+	return exchange.WriteList(x, h.Store.Platforms, wire.ViewPlatform)
+}
+
+// Get gives one platform.
+func (h *Platforms) Get(x *exchange.Exchange) error {
+	platform, err := h.Store.Platform(x.Path("{pid}"))
+	if err != nil {
+		return err
+	}
+	return x.WriteOK(wire.ViewPlatform(platform))
+}
+
+// Update changes the fields that are given.
+func (h *Platforms) Update(x *exchange.Exchange) error {
+	var body wire.PlatformChange
+	err := x.Decode(&body)
+	if err == nil && body.Name != nil {
+		err = input.CheckName("name", *body.Name, true)
+	}
+	if err == nil && body.Plan != nil {
+		err = h.checkPlan(*body.Plan)
+	}
+	if err != nil {
+		return err
+	}
+	platform, err := h.Tenants.UpdatePlatform(x.Path("{pid}"), func(p *storage.Platform) {
+		p.Name, p.Plan = *cmp.Or(body.Name, &p.Name), *cmp.Or(body.Plan, &p.Plan)
+		p.CapabilitiesEnabled = *cmp.Or(body.CapabilitiesEnabled, &p.CapabilitiesEnabled)
+	})
+	if err != nil {
+		return err
+	}
+	return x.WriteOK(wire.ViewPlatform(&platform.Platform))
+}
+
+// Delete removes a platform.
+func (h *Platforms) Delete(x *exchange.Exchange) error {
+	return x.WriteDeleted(h.Tenants.DeletePlatform(x.Path("{pid}")))
+}
+
+func (h *Platforms) checkPlan(plan string) error {
+	if _, declared := h.Manifests.Set().Plan(plan); !declared {
+		return fault.Invalid("plan", "%.100q is not one of %s; a manifest can declare more under plans",
+			plan, strings.Join(h.Manifests.Set().PlanNames(), ", "))
+	}
+	return nil
+}

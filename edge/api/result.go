@@ -1,0 +1,93 @@
+package api
+
+import (
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/valyala/fasthttp"
+
+	"caprun/actors/request"
+	"caprun/edge/exchange"
+	"caprun/edge/wire"
+	"caprun/internal/codec"
+	"caprun/internal/metrics"
+	"caprun/storage"
+)
+
+// writeResult answers with what the pipeline gave.
+func writeResult(x *exchange.Exchange, result *request.Result) error {
+	execution := result.Execution
+	if execution != nil {
+		x.SetHeader("X-Execution-Id", execution.ID)
+	}
+	x.MarkReplayed(result.Replayed)
+	switch {
+	case result.Failure != nil:
+		return result.Failure
+	case result.Answer != nil:
+		writeState(x, result)
+	case execution.State.Open():
+		return writeOpenAction(x, execution)
+	case execution.IsRun():
+		x.WriteRaw(fasthttp.StatusOK, wire.RunAnswer(execution))
+	default:
+		x.WriteRaw(fasthttp.StatusOK, result.Body)
+	}
+	return nil
+}
+
+func writeOpenAction(x *exchange.Exchange, e *storage.Execution) error {
+	x.SetHeader(fasthttp.HeaderLocation, "/v1/executions/"+e.ID)
+	return x.WriteJSON(fasthttp.StatusAccepted, wire.ViewOpenAction(e))
+}
+
+func writeState(x *exchange.Exchange, result *request.Result) {
+	answer := result.Answer
+	x.SetHeader("X-Cache", string(result.Cache))
+	x.SetNumberHeader(fasthttp.HeaderAge, int64(result.Age/time.Second))
+	if unchanged := x.Header(fasthttp.HeaderIfNoneMatch); len(unchanged) > 0 && matchesETag(string(unchanged), answer.ETag) {
+		x.SetHeader(fasthttp.HeaderETag, answer.ETag)
+		x.HTTP.SetStatusCode(fasthttp.StatusNotModified)
+		return
+	}
+	encoding := x.EncodingFor(len(answer.Body))
+	if encoding == codec.Identity {
+		x.SetHeader(fasthttp.HeaderETag, answer.ETag)
+	} else {
+		x.SetHeader(fasthttp.HeaderETag, "W/"+answer.ETag) // the same answer, in other bytes
+	}
+	x.WriteEncoded(fasthttp.StatusOK, answer.Encoded(encoding))
+}
+
+func matchesETag(ifNoneMatch, etag string) bool {
+	for candidate := range strings.SplitSeq(ifNoneMatch, ",") {
+		candidate = strings.TrimSpace(candidate)
+		if candidate == "*" || strings.TrimPrefix(candidate, "W/") == etag {
+			return true
+		}
+	}
+	return false
+}
+
+// StateCounters counts state reads by their cache status, with no lookup of a label for each read.
+type StateCounters struct{ hit, miss, stale prometheus.Counter }
+
+// NewStateCounters looks the labels up once.
+func NewStateCounters(m *metrics.Metrics) StateCounters {
+	of := func(status request.CacheStatus) prometheus.Counter {
+		return m.StateReads.WithLabelValues(string(status))
+	}
+	return StateCounters{of(request.Hit), of(request.Miss), of(request.Stale)}
+}
+
+func (c StateCounters) count(status request.CacheStatus) {
+	switch status {
+	case request.Hit:
+		c.hit.Inc()
+	case request.Miss:
+		c.miss.Inc()
+	case request.Stale:
+		c.stale.Inc()
+	}
+}

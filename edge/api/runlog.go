@@ -1,0 +1,82 @@
+package api
+
+import (
+	"cmp"
+	"slices"
+
+	"caprun/actors/tenant"
+	"caprun/edge/exchange"
+	"caprun/edge/input"
+	"caprun/edge/wire"
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/storage"
+)
+
+// RunLog is the audit trail of paid runs.
+type RunLog struct {
+	Store   *storage.Store
+	Tenants *tenant.Tenants
+}
+
+// Get gives a run, with its result for as long as the execution is kept.
+func (h *RunLog) Get(x *exchange.Exchange) error {
+	id := ids.FromUUID(x.Path("{id}"))
+	execution, err := h.Store.Execution(storage.ExecutionPrefix + id)
+	entry, entryErr := h.Store.Entry(x.Caller.PlatformID, id)
+	if err := cmp.Or(err, entryErr); err != nil {
+		return err
+	}
+	var view wire.Run
+	switch {
+	case entry != nil && entry.Kind == storage.RunEntry:
+		view = wire.ViewRun(entry)
+		if execution != nil {
+			view.State, view.Result, view.Error = execution.State, execution.Action.Response, execution.Error
+		}
+	case execution != nil && execution.IsRun():
+		view = wire.ViewOpenRun(execution)
+	}
+	if view.RunID == "" || !x.Caller.Sees(view.PlatformID, view.EndUserID) || !reaches(x, h.Tenants, view.App, view.Name) {
+		return storage.NotFound("run", x.Path("{id}"))
+	}
+	return x.WriteOK(view)
+}
+
+// List gives finished runs, newest first.
+func (h *RunLog) List(x *exchange.Exchange) error {
+	after, limit, err := x.LogPage("")
+	query := storage.EntryQuery{
+		PlatformID: cmp.Or(x.Caller.PlatformID, x.Query("platform_id")),
+		UserID:     cmp.Or(x.Caller.UserID, x.Query("end_user_id")), Runs: true,
+		Final: storage.FinalState(x.Query("final_state")), UID: x.Query("uid"), Before: ids.FromUUID(after), Limit: limit,
+	}
+	if after != "" && query.Before == "" {
+		err = fault.Invalid("after", "must be a run_id")
+	}
+	if err = cmp.Or(err, input.CheckChoice("final_state", query.Final, storage.FinalStates)); err != nil {
+		return err
+	}
+	log, err := h.Store.Entries(query)
+	if err != nil {
+		return err
+	}
+	if log.Next != "" {
+		log.Next = ids.UUID(log.Next)
+	}
+	log.Records = slices.DeleteFunc(log.Records, func(e storage.Entry) bool {
+		return !reaches(x, h.Tenants, e.App, e.Capability)
+	})
+	return exchange.WriteLog(x, log, limit, wire.ViewRun)
+}
+
+// ListHolds gives the open runs that hold some of a wallet's money.
+func (h *RunLog) ListHolds(x *exchange.Exchange) error {
+	platformID, err := findPlatformID(x, h.Store)
+	if err != nil {
+		return err
+	}
+	return exchange.WriteList(x, func(page storage.Page) (storage.Paged[storage.Execution], error) {
+		return h.Store.HoldingRuns(platformID, page)
+	}, wire.ViewOpenRun)
+}

@@ -1,0 +1,48 @@
+package apidoc
+
+import (
+	"caprun/actors/request"
+	"caprun/edge/openapi"
+)
+
+const (
+	capabilityPattern = "/v1/apps/{app}/capabilities/{name}"
+	platformPattern   = "/v1/platforms/{pid}"
+	eventStream       = "text/event-stream"
+	plainText         = "text/plain"
+)
+
+var (
+	positive = &openapi.Schema{Type: "integer", Minimum: new(1.0)}
+
+	limitParam    = openapi.Query("limit", positive, "More than 100 counts as 100.")
+	listParams    = []openapi.Parameter{openapi.Query("page", positive, ""), limitParam}
+	logParams     = []openapi.Parameter{openapi.Query("after", openapi.Text(), `The "next" of the page before.`), limitParam}
+	userParam     = openapi.Query("end_user_id", openapi.Text(), "Only this user's.")
+	platformParam = openapi.Query("platform_id", openapi.Text(), "Names the platform when the admin token is used.")
+
+	contextParams = []openapi.Parameter{
+		openapi.Header("Accept-Language", openapi.Text(), "The provider's locale."),
+		openapi.Header("X-Timezone", openapi.Text(), "The provider's IANA time zone."),
+	}
+	resumeParam      = openapi.Header("Last-Event-ID", openapi.Text(), "Resumes after this event.")
+	waitParam        = openapi.Header("Prefer", openapi.Text(), "wait=SECONDS: how long to wait for retries.")
+	idempotencyParam = openapi.Header("Idempotency-Key", openapi.Text(),
+		"Makes a repeated request take effect once. Up to 255 bytes.")
+
+	replayedHeader  = openapi.Header("Idempotent-Replayed", openapi.Text(), "true if this is the answer to an earlier request.")
+	executionHeader = openapi.Header("X-Execution-Id", openapi.Text(), "")
+	cacheHeaders    = []openapi.Parameter{
+		openapi.Header("X-Cache", openapi.Enum(request.Hit, request.Miss, request.Stale), "Of a state capability."),
+		openapi.Header("Age", &openapi.Schema{Type: "integer"}, "Of a state capability, in seconds."),
+		openapi.Header("ETag", openapi.Text(), "Of a state capability."),
+	}
+)
+
+func usageHeaders(d *openapi.Document) []openapi.Parameter {
+	return []openapi.Parameter{
+		openapi.Header("X-RateLimit-Limit", d.Of(0), "Requests in any 60 seconds."),
+		openapi.Header("X-RateLimit-Remaining", d.Of(0), ""),
+		openapi.Header("X-RateLimit-Reset", d.Of(0), "The Unix second by which the remainder next grows."),
+	}
+}

@@ -1,0 +1,125 @@
+package apidoc
+
+import (
+	"caprun/actors/tenant"
+	"caprun/edge/openapi"
+	"caprun/edge/wire"
+	"caprun/internal/apikey"
+	"caprun/internal/catalog"
+	"caprun/internal/fault"
+	"caprun/internal/ledger"
+	"caprun/internal/manifest"
+	"caprun/internal/money"
+	"caprun/internal/policy"
+	"caprun/internal/rawjson"
+	"caprun/internal/registry"
+	"caprun/storage"
+)
+
+// These types are only described. Their handlers read and write the same JSON by hand, or pass it through.
+type (
+	anyObject struct{}
+
+	executeRequest struct {
+		Params    anyObject `json:"params" doc:"For a state or history capability."`
+		Input     anyObject `json:"input" doc:"For an action."`
+		Consumer  string    `json:"consumer" doc:"For history: whose saved cursor to go on from."`
+		Confirmed bool      `json:"confirmed" doc:"Approves the action at once. It needs the confirm scope too."`
+	}
+
+	runRequest struct {
+		Capability     string       `json:"capability" required:"" doc:"A provider's uid."`
+		Input          anyObject    `json:"input"`
+		MaxPay         money.Micros `json:"max_pay" doc:"The run is refused if its price is higher."`
+		Confirmed      bool         `json:"confirmed" doc:"Approves the run at once. It needs the confirm scope too."`
+		IdempotencyKey string       `json:"idempotency_key"`
+		Consumer       string       `json:"consumer" doc:"For history: whose saved cursor to go on from."`
+	}
+
+	providerAnswer struct {
+		Status string        `json:"status"`
+		Data   rawjson.Value `json:"data,omitzero" doc:"Of a state capability."`
+		Items  rawjson.Value `json:"items,omitzero" doc:"Of a history capability: an array."`
+		Cursor rawjson.Value `json:"cursor,omitzero" doc:"Of a history capability: {next, hasMore}."`
+		Result rawjson.Value `json:"result,omitzero" doc:"Of an action."`
+	}
+
+	runResult struct {
+		Shelf       *string            `json:"capability" doc:"The slug of the provider's shelf."`
+		OK          bool               `json:"ok"`
+		Final       storage.FinalState `json:"final_state"`
+		Status      *int               `json:"status" doc:"The provider's HTTP status."`
+		Cost        money.Micros       `json:"cost_usd"`
+		ChargedUser bool               `json:"charged_end_user"`
+		RunID       string             `json:"run_id"`
+		Result      rawjson.Value      `json:"result"`
+		Error       *fault.Error       `json:"error,omitzero"`
+	}
+
+	healthView struct {
+		Status string `json:"status"`
+	}
+)
+
+func describeShapes(d *openapi.Document) {
+	describeScalars(d)
+	d.Rename(fault.Envelope{}, "ErrorEnvelope")
+	d.Rename(registry.Problem{}, "SelectionProblem")
+	d.Rename(manifest.Event{}, "EventDeclaration")
+	describeAnswers(d)
+	describeRequests(d)
+}
+
+func describeScalars(d *openapi.Document) {
+	dateTime := &openapi.Schema{Type: "string", Format: "date-time"}
+	d.Fix(rawjson.Time{}, dateTime)
+	d.Fix(wire.Instant{}, &openapi.Schema{
+		AnyOf: []*openapi.Schema{dateTime, {Type: "number"}}, Description: "RFC 3339, or Unix seconds.",
+	})
+	d.Fix(money.Micros(0), &openapi.Schema{Type: "number", Format: "double", Description: "US dollars."})
+	d.Fix(rawjson.Value{}, &openapi.Schema{Description: "Any JSON."})
+	d.Fix(anyObject{}, &openapi.Schema{Type: "object", AdditionalProperties: &openapi.Schema{}})
+
+	defineEnum(d, "ErrorCode", fault.Codes()...)
+	defineEnum(d, "Mode", manifest.Modes...)
+	defineEnum(d, "ExecutionState", storage.ExecutionStates...)
+	defineEnum(d, "FinalState", storage.FinalStates...)
+	defineEnum(d, "Period", ledger.Periods...)
+	defineEnum(d, "Scope", apikey.Inference, apikey.Confirm)
+	defineEnum(d, "Availability", catalog.Healthy, catalog.Unknown, catalog.Down)
+	defineEnum(d, "PolicyState", policy.InPolicy, policy.Denylisted, policy.NotAllowlisted, policy.AboveCeiling)
+	defineEnum(d, "TransactionType", storage.WalletTopUp, storage.BudgetChange, storage.BudgetTopUp, storage.RunEntry)
+	defineEnum(d, "Account",
+		ledger.Funding, ledger.WalletAccount, ledger.Earnings, ledger.Allowance, ledger.BudgetAccount, ledger.Spent)
+}
+
+func defineEnum[Choice ~string](d *openapi.Document, name string, choices ...Choice) {
+	d.Fix(choices[0], d.Define(name, openapi.Enum(choices...)))
+}
+
+func describeAnswers(d *openapi.Document) {
+	d.Answer(fault.Envelope{}).Set("status", openapi.Enum("error")).Set("error", d.Of(fault.Error{}))
+	d.Answer(providerAnswer{}).Open()
+	d.Answer(wire.ActionStatus{}).Set("status", openapi.Enum("pending", "confirmation_required", "denied"))
+	d.Answer(wire.Execution{}).OrNull("finished_at")
+	d.Answer(wire.Phase{}).Set("status", openapi.Enum("ok", "pending", "failed", "skipped"))
+	d.Answer(wire.Run{}).Set("final_state", d.Of(storage.Billed)).OrNull("final_state").OrNull("finished_at")
+	d.Answer(wire.Provider{}).OrNull("last_synced_at")
+	d.Answer(wire.SearchResult{}).OrNull("last_synced_at")
+	d.Answer(wire.ShelfSummary{}).Set("minted_by", openapi.Enum("seed", "classifier"))
+	d.Answer(wire.Install{}).Set("status", openapi.Enum("active", "reauth_required")).OrNull("expires_at")
+	d.Answer(wire.Me{}).Set("kind", openapi.Enum(wire.AdminKind, wire.PlatformKind, wire.EndUserKind)).OrNull("expires_at")
+	d.Answer(wire.Key{}).OrNull("expires_at")
+	d.Answer(tenant.BudgetView{}).OrNull("period_start")
+	d.Answer(wire.Policy{}).Set("mode", openapi.Enum("open", "curated")).Set("charge_failed_calls", d.Of(true))
+	d.Answer(wire.Assistant{}).Set("type", openapi.Enum(registry.Types...))
+}
+
+func describeRequests(d *openapi.Document) {
+	d.Request(wire.InstallRequest{}).Without("access_token")
+	d.Request(wire.EndUserRequest{}).Set("metadata", d.Of(anyObject{}))
+	d.Request(wire.TokenRequest{}).Set("grant_type", openapi.Enum("client_credentials"))
+	d.Request(wire.Policy{}).Set("mode", openapi.Enum("open", "curated")).OrNull("max_price_usd")
+	d.Request(wire.BudgetRequest{}).Set("low_balance_threshold", d.Of(money.Micros(0))).OrNull("low_balance_threshold")
+	d.Request(wire.AssistantRequest{}).Set("type", openapi.Enum(registry.Types...))
+}

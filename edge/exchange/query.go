@@ -1,0 +1,43 @@
+package exchange
+
+import (
+	"strconv"
+	"strings"
+
+	"caprun/internal/fault"
+)
+
+// Query is empty for a parameter that was not given.
+func (x *Exchange) Query(name string) string { return string(x.HTTP.QueryArgs().Peek(name)) }
+
+// QueryList takes a parameter that is repeated, or has commas, or both.
+func (x *Exchange) QueryList(name string) (values []string) {
+	for _, list := range x.HTTP.QueryArgs().PeekMulti(name) {
+		values = append(values, strings.FieldsFunc(string(list), func(r rune) bool { return r == ',' })...)
+	}
+	return values
+}
+
+// OptionalQuery gives nil for a parameter that was not given. If parse fails, the error says what was wanted.
+func OptionalQuery[Value any](x *Exchange, name, wanted string, parse func(string) (Value, error)) (*Value, error) {
+	if x.Query(name) == "" {
+		return nil, nil
+	}
+	value, err := parse(x.Query(name))
+	if err != nil {
+		return nil, fault.Invalid(name, "must be %s", wanted)
+	}
+	return &value, nil
+}
+
+func (x *Exchange) positiveQuery(name string, fallback int) (int, error) {
+	text := x.Query(name)
+	if text == "" {
+		return fallback, nil
+	}
+	number, err := strconv.ParseInt(text, 10, 32)
+	if err != nil || number < 1 {
+		return 0, fault.Invalid(name, "must be a whole number from 1 up")
+	}
+	return int(number), nil
+}

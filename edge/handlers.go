@@ -1,0 +1,93 @@
+package edge
+
+import (
+	"caprun/actors"
+	"caprun/actors/fanout"
+	"caprun/actors/request"
+	"caprun/edge/api"
+	"caprun/edge/exchange"
+	"caprun/edge/mcp/tools"
+)
+
+// handlers is all that the route table can point to.
+type handlers struct {
+	capabilities  api.Capabilities
+	cursors       api.Cursors
+	apps          api.Apps
+	catalog       api.Catalog
+	runLog        api.RunLog
+	confirmations api.Confirmations
+	executions    api.Executions
+	feed          api.Feed
+	surfaces      api.Surfaces
+	pushes        api.Pushes
+	tokens        api.Tokens
+	installs      api.Installs
+	platforms     api.Platforms
+	policies      api.Policies
+	endUsers      api.EndUsers
+	keys          api.Keys
+	funds         api.Funds
+	webhooks      api.Webhooks
+	assistants    api.Assistants
+	manifests     api.Manifests
+	backups       api.Backups
+
+	mcp              *tools.Endpoint
+	probes           probes
+	openAPI, metrics func(*exchange.Exchange) error
+}
+
+// newHandlers gives each group of handlers what it has declared that it needs.
+func (s *Server) newHandlers(runtime *actors.Runtime) *handlers {
+	config, store, manifests, tenants := &s.config, s.config.Store, runtime.Manifests, runtime.Tenants
+	h := &handlers{
+		capabilities: api.Capabilities{
+			Manifests: manifests, Tenants: tenants, Streams: s.streams,
+			Pipeline: pipeline{runtime}, Reads: api.NewStateCounters(config.Metrics),
+		},
+		cursors:       api.Cursors{Store: store, Manifests: manifests, Tenants: tenants},
+		apps:          api.Apps{Manifests: manifests, Tenants: tenants, Health: runtime.Health},
+		catalog:       api.Catalog{Manifests: manifests, Tenants: tenants, Health: runtime.Health},
+		runLog:        api.RunLog{Store: store, Tenants: tenants},
+		confirmations: api.Confirmations{Store: store, Manifests: manifests, Tenants: tenants, Decide: runtime.Decide},
+		executions:    api.Executions{Tenants: tenants, Traces: runtime},
+		feed:          api.Feed{Store: store, Tenants: tenants, Streams: s.streams, Follow: runtime.FollowFeed},
+		surfaces:      api.Surfaces{Store: store, Manifests: manifests, Tenants: tenants, Tiles: runtime.Tiles},
+		pushes:        api.Pushes{Accept: runtime.Accept},
+		tokens:        api.Tokens{Auth: s.auth},
+		installs: api.Installs{
+			Installs: runtime.Installs, Manifests: manifests, Tenants: tenants,
+			PublicURL: config.PublicURL, TLS: config.TLS != nil,
+		},
+		platforms:  api.Platforms{Store: store, Manifests: manifests, Tenants: tenants},
+		policies:   api.Policies{Tenants: tenants},
+		endUsers:   api.EndUsers{Store: store, Tenants: tenants},
+		keys:       api.Keys{Store: store, Tenants: tenants},
+		funds:      api.Funds{Store: store, Manifests: manifests, Tenants: tenants},
+		webhooks:   api.Webhooks{Store: store, Webhooks: runtime.Webhooks, Guard: config.Guard},
+		assistants: api.Assistants{Store: store, Manifests: manifests, Tenants: tenants},
+		manifests:  api.Manifests{Manifests: manifests, Log: config.Log, RemoveApp: runtime.DeleteApp},
+		backups:    api.Backups{Store: store, Log: config.Log, WriteTimeout: writeTimeout},
+
+		probes:  probes{store: store, draining: runtime.Draining},
+		openAPI: s.serveOpenAPI(),
+		metrics: serveMetrics(config.Metrics),
+	}
+	h.mcp = tools.NewEndpoint(tools.Config{
+		Version: config.Version, MaxBodyBytes: config.MaxBodyBytes, AllowsOrigin: s.origins.allows,
+		Tenants: tenants, Catalog: &h.catalog, Capabilities: &h.capabilities,
+	})
+	return h
+}
+
+// pipeline implements api.Pipeline, and keeps each request on the stack.
+type pipeline struct{ runtime *actors.Runtime }
+
+func (p pipeline) Execute(asked request.Request) request.Result { return p.runtime.Execute(&asked) }
+
+func (p pipeline) Run(asked request.Request) request.Result { return p.runtime.Run(&asked) }
+
+func (p pipeline) Subscribe(asked request.Request) (*fanout.Subscriber, request.Result) {
+	return p.runtime.Subscribe(&asked)
+}

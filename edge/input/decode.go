@@ -1,0 +1,97 @@
+// Package input reads and checks the JSON and text that callers send. Each refusal names the field at fault.
+package input
+
+import (
+	"errors"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"caprun/internal/fault"
+	"caprun/internal/rawjson"
+	"caprun/internal/suggest"
+)
+
+// Decode fills a struct from a JSON object. Its errors name the field at fault.
+func Decode(object rawjson.Value, into any) error {
+	if failure := checkSpelling("", object, reflect.TypeOf(into)); failure != nil {
+		return failure
+	}
+	err := rawjson.Unmarshal(object, into)
+	mismatch, ok := errors.AsType[*json.SemanticError](err)
+	if !ok {
+		return err
+	}
+	field := rawjson.Path(slices.Collect(mismatch.JSONPointer.Tokens()))
+	if _, ownWords := reflect.TypeAssert[json.Unmarshaler](reflect.New(mismatch.GoType)); ownWords {
+		return fault.Invalid(field, "%v", mismatch.Err)
+	}
+	return fault.Invalid(field, "must be %s", describeType(mismatch.GoType))
+}
+
+// checkSpelling refuses an unknown field that is nearly a known one, since ignoring "scope" or "expire_at" would
+// quietly do the wrong thing. Other unknown fields are ignored, so that clients may send more than is read.
+func checkSpelling(path string, object rawjson.Value, into reflect.Type) *fault.Error {
+	if into.Kind() == reflect.Pointer {
+		into = into.Elem()
+	}
+	if into.Kind() != reflect.Struct || object.Kind() != '{' {
+		return nil
+	}
+	var names []string
+	for field := range into.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		names = append(names, name)
+	}
+	for name, value := range rawjson.Members(object) {
+		var failure *fault.Error
+		if at := slices.Index(names, string(name)); at < 0 {
+			failure = misspelt(path, string(name), names)
+		} else {
+			failure = checkSpelling(path+string(name)+".", value, into.Field(at).Type)
+		}
+		if failure != nil {
+			return failure
+		}
+	}
+	return nil
+}
+
+// confusable lists the names of spending controls, which differ from route to route and must not be lost in silence.
+var confusable = [][]string{
+	{"max_pay", "max_price_usd", "max_usd", "max_price", "max_cost", "max_pay_usd"},
+	{"is_suspended", "suspended"},
+}
+
+func misspelt(path, name string, known []string) *fault.Error {
+	meant, isTypo := suggest.Typo(name, known)
+	for _, names := range confusable {
+		at := slices.IndexFunc(known, func(field string) bool { return slices.Contains(names, field) })
+		if at >= 0 && slices.Contains(names, name) {
+			meant, isTypo = known[at], true
+		}
+	}
+	if isTypo {
+		return fault.Invalid(path+name, "unknown field; did you mean %q?", meant)
+	}
+	return nil
+}
+
+func describeType(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.String:
+		return "a string"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Slice:
+		return "an array"
+	case reflect.Struct, reflect.Map:
+		return "an object"
+	case reflect.Float64:
+		return "a number"
+	default:
+		return "a whole number"
+	}
+}

@@ -1,0 +1,49 @@
+package edge
+
+import (
+	"errors"
+	"net"
+
+	"github.com/valyala/fasthttp"
+
+	"caprun/edge/auth"
+	"caprun/edge/exchange"
+	"caprun/edge/wire"
+	"caprun/internal/fault"
+)
+
+// maxBodyBytes gives a manifest more room, but only from the operator.
+func (s *Server) maxBodyBytes(header *fasthttp.RequestHeader) int {
+	if string(exchange.RequestPath(header)) == wire.ApplyPath && s.auth.IsAdmin(auth.BearerToken(header)) {
+		return max(maxManifestBytes, s.config.MaxBodyBytes)
+	}
+	return s.config.MaxBodyBytes
+}
+
+func (s *Server) uploader(header *fasthttp.RequestHeader) string {
+	return s.auth.Owner(auth.BearerToken(header), s.config.Clock.Now())
+}
+
+// serveUnreadable answers a request that fasthttp gave up on, since it was too large, too slow or not HTTP.
+func (s *Server) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
+	failure := fault.New(fault.InvalidParams, "the request is not valid HTTP")
+	_, longHeaders := errors.AsType[*fasthttp.ErrSmallBuffer](err)
+	network, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, fasthttp.ErrBodyTooLarge):
+		failure = bodyTooLarge(s.maxBodyBytes(&ctx.Request.Header))
+	case longHeaders:
+		failure = fault.New(fault.PayloadTooLarge, "the request's URL and headers are over the limit of %d bytes", maxHeaderBytes)
+	case network != nil && network.Timeout():
+		// The client has stopped sending, and is not waiting for an answer.
+		s.exchanges.DropUpload(&ctx.Request.Header)
+		_ = ctx.Conn().Close()
+		return
+	}
+	s.serve(ctx, failure)
+	ctx.Conn().(*connection).lingers.Store(true)
+}
+
+func bodyTooLarge(limitBytes int) *fault.Error {
+	return fault.New(fault.PayloadTooLarge, "the request body is over the limit of %d bytes", limitBytes)
+}

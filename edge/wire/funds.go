@@ -1,0 +1,68 @@
+package wire
+
+import (
+	"caprun/internal/ids"
+	"caprun/internal/ledger"
+	"caprun/internal/money"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// TransactionPrefix starts the id of a Transaction.
+const TransactionPrefix = "txn_"
+
+// Wallet is a platform's money.
+type Wallet struct {
+	Balance   money.Micros `json:"balance"`
+	Held      money.Micros `json:"held"`
+	Available money.Micros `json:"available"`
+	Currency  string       `json:"currency"`
+}
+
+// TopUpRequest adds to a wallet or a budget.
+type TopUpRequest struct {
+	Amount      money.Micros `json:"amount" required:""`
+	Description string       `json:"description"`
+}
+
+// BudgetRequest sets or changes a user's budget.
+type BudgetRequest struct {
+	Max       *money.Micros  `json:"max_usd"`
+	Period    *ledger.Period `json:"period"`
+	Threshold rawjson.Value  `json:"low_balance_threshold" doc:"US dollars. Null takes it away."`
+	Suspended *bool          `json:"is_suspended"`
+}
+
+// Transaction is an entry as one account sees it: the amount is what that account gained.
+type Transaction struct {
+	ID          string            `json:"id"`
+	Type        storage.EntryKind `json:"type"`
+	Amount      money.Micros      `json:"amount"`
+	CreatedAt   timestamp         `json:"created_at"`
+	Description string            `json:"description,omitzero"`
+	EndUserID   string            `json:"end_user_id,omitzero"`
+	RunID       string            `json:"run_id,omitzero"`
+	UID         string            `json:"uid,omitzero"`
+	PeriodStart timestamp         `json:"period_start,omitzero"`
+	Transfers   []ledger.Transfer `json:"transfers"`
+}
+
+// ViewTransaction shows a ledger entry from the side of one account.
+func ViewTransaction(entry *storage.Entry, account ledger.Account) Transaction {
+	view := Transaction{
+		ID: TransactionPrefix + entry.ID, Type: entry.Kind, Amount: entry.Net(account), CreatedAt: timestamp(entry.At),
+		Description: entry.Description, EndUserID: entry.UserID, UID: entry.Run.UID,
+		PeriodStart: timestamp(entry.Hold.PeriodStart), Transfers: entry.Transfers,
+	}
+	if entry.Kind == storage.RunEntry {
+		view.RunID = ids.UUID(entry.ID)
+	}
+	return view
+}
+
+// Earnings is what paid runs have earned an app.
+type Earnings struct {
+	App      string       `json:"app_id"`
+	Earned   money.Micros `json:"earned_usd"`
+	Currency string       `json:"currency"`
+}

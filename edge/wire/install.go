@@ -1,0 +1,42 @@
+package wire
+
+import (
+	"caprun/internal/rawjson"
+)
+
+// Install is a user's settings for an app. It never shows their credentials.
+type Install struct {
+	ID             string    `json:"id"`
+	App            string    `json:"app_id"`
+	Status         string    `json:"status"`
+	Locale         *string   `json:"locale"`
+	Timezone       *string   `json:"timezone"`
+	HasCredentials bool      `json:"has_credentials"`
+	ExpiresAt      timestamp `json:"expires_at"`
+	CreatedAt      timestamp `json:"created_at"`
+}
+
+// InstallRequest keeps what it does not mention.
+type InstallRequest struct {
+	Locale      *string `json:"locale"`
+	Timezone    *string `json:"timezone"`
+	Credentials *struct {
+		AccessToken  string  `json:"access_token" required:""`
+		RefreshToken string  `json:"refresh_token"`
+		ExpiresAt    Instant `json:"expires_at"`
+	} `json:"credentials"`
+	MisplacedToken rawjson.Value `json:"access_token"`
+}
+
+// Authorization is where a user goes to authorize an app.
+type Authorization struct {
+	URL       string    `json:"url"`
+	ExpiresAt timestamp `json:"expires_at"`
+}
+
+// Authorized is what the user's browser gets when it comes back.
+type Authorized struct {
+	Status  string  `json:"status"`
+	Message string  `json:"message"`
+	Install Install `json:"install"`
+}

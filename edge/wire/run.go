@@ -1,0 +1,91 @@
+package wire
+
+import (
+	"strconv"
+
+	"caprun/internal/fault"
+	"caprun/internal/ids"
+	"caprun/internal/money"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// Run is a run on the audit trail. It has no final state while it is open.
+type Run struct {
+	RunID       string                 `json:"run_id"`
+	ExecutionID string                 `json:"execution_id"`
+	State       storage.ExecutionState `json:"state,omitzero"`
+	PlatformID  string                 `json:"platform_id"`
+	EndUserID   string                 `json:"end_user_id"`
+	UID         string                 `json:"uid"`
+	Shelf       *string                `json:"capability"`
+	App         string                 `json:"app_id"`
+	Name        string                 `json:"name"`
+	Final       *string                `json:"final_state"`
+	OK          bool                   `json:"ok"`
+	Status      *int                   `json:"status"`
+	Price       money.Micros           `json:"price_usd"`
+	Cost        money.Micros           `json:"cost_usd"`
+	ChargedUser bool                   `json:"charged_end_user"`
+	CreatedAt   timestamp              `json:"created_at"`
+	FinishedAt  timestamp              `json:"finished_at"`
+	Result      rawjson.Value          `json:"result,omitzero"`
+	Error       *fault.Error           `json:"error,omitzero"`
+}
+
+// ViewRun takes a run's entry in the ledger.
+func ViewRun(e *storage.Entry) Run {
+	view := Run{
+		RunID: ids.UUID(e.ID), ExecutionID: storage.ExecutionPrefix + e.ID, PlatformID: e.PlatformID,
+		EndUserID: e.UserID, UID: e.Run.UID, Shelf: Nullable(e.Run.Shelf), App: e.App, Name: e.Capability,
+		Final: Nullable(string(e.Run.Final)), OK: e.Run.OK, Price: e.Run.Price, Cost: e.Run.Cost,
+		ChargedUser: e.Run.ChargedUser, CreatedAt: timestamp(ids.Time(e.ID)), FinishedAt: timestamp(e.At),
+	}
+	if e.Run.Status != 0 {
+		view.Status = &e.Run.Status
+	}
+	return view
+}
+
+// ViewOpenRun takes a run that has no entry yet.
+func ViewOpenRun(e *storage.Execution) Run {
+	view := ViewRun(&storage.Entry{
+		ID: ids.Suffix(e.ID), PlatformID: e.PlatformID, UserID: e.UserID, App: e.App, Capability: e.Capability, Run: e.Run,
+	})
+	view.State = e.State
+	return view
+}
+
+// RunAnswer is the answer to a finished run.
+func RunAnswer(e *storage.Execution) rawjson.Value {
+	return appendRunAnswer(make([]byte, 0, 256+len(e.Action.Response)), e)
+}
+
+// appendRunAnswer writes by hand, since reflection was a tenth of a paid run.
+func appendRunAnswer(dst []byte, e *storage.Execution) []byte {
+	run := &e.Run
+	orNull := func(dst []byte, present bool, appendValue func([]byte) []byte) []byte {
+		if !present {
+			return append(dst, "null"...)
+		}
+		return appendValue(dst)
+	}
+	dst = orNull(append(dst, `{"capability":`...), run.Shelf != "", func(dst []byte) []byte {
+		return rawjson.AppendString(dst, run.Shelf)
+	})
+	dst = strconv.AppendBool(append(dst, `,"ok":`...), run.OK)
+	dst = rawjson.AppendString(append(dst, `,"final_state":`...), run.Final)
+	dst = orNull(append(dst, `,"status":`...), run.Status != 0, func(dst []byte) []byte {
+		return strconv.AppendInt(dst, int64(run.Status), 10)
+	})
+	dst = run.Cost.Append(append(dst, `,"cost_usd":`...))
+	dst = strconv.AppendBool(append(dst, `,"charged_end_user":`...), run.ChargedUser)
+	dst = rawjson.AppendString(append(dst, `,"run_id":`...), e.RunID())
+	dst = orNull(append(dst, `,"result":`...), e.Action.Response != nil, func(dst []byte) []byte {
+		return append(dst, e.Action.Response...)
+	})
+	if e.Error != nil {
+		dst = append(append(dst, `,"error":`...), rawjson.MustMarshal(e.Error)...)
+	}
+	return append(dst, '}')
+}

@@ -1,0 +1,82 @@
+package wire
+
+import (
+	"caprun/internal/money"
+	"caprun/internal/policy"
+	"caprun/internal/rawjson"
+	"caprun/storage"
+)
+
+// Platform is a tenant. It has a key only when it is new.
+type Platform struct {
+	ID                  string    `json:"id"`
+	Name                string    `json:"name"`
+	Plan                string    `json:"plan"`
+	CapabilitiesEnabled bool      `json:"capabilities_enabled"`
+	CreatedAt           timestamp `json:"created_at"`
+	APIKey              *Key      `json:"api_key,omitzero"`
+}
+
+// ViewPlatform leaves the key out.
+func ViewPlatform(p *storage.Platform) Platform {
+	return Platform{
+		ID: p.ID, Name: p.Name, Plan: p.Plan, CapabilitiesEnabled: p.CapabilitiesEnabled, CreatedAt: timestamp(p.CreatedAt),
+	}
+}
+
+// PlatformRequest asks for a new platform.
+type PlatformRequest struct {
+	Name string `json:"name" required:""`
+	Plan string `json:"plan"`
+}
+
+// PlatformChange keeps what it does not mention.
+type PlatformChange struct {
+	Name                *string `json:"name"`
+	Plan                *string `json:"plan"`
+	CapabilitiesEnabled *bool   `json:"capabilities_enabled"`
+}
+
+// Policy says which capabilities a platform's users may run, and at what price.
+type Policy struct {
+	Mode         string        `json:"mode"`
+	Allowlist    []string      `json:"allowlist"`
+	Denylist     []string      `json:"denylist"`
+	MaxPrice     *money.Micros `json:"max_price_usd"`
+	ChargeFailed *bool         `json:"charge_failed_calls"`
+}
+
+// ViewPolicy fills in the defaults.
+func ViewPolicy(p policy.Policy) Policy {
+	view := Policy{"open", p.Allowlist, p.Denylist, p.Ceiling, new(!p.AbsorbFailures)}
+	if p.Curated {
+		view.Mode = "curated"
+	}
+	return view
+}
+
+// EndUser is one of a platform's users. It has a key only in the answer that made one.
+type EndUser struct {
+	ID          string        `json:"id"`
+	PlatformID  string        `json:"platform_id"`
+	ExternalID  string        `json:"external_id"`
+	DisplayName *string       `json:"display_name"`
+	Metadata    rawjson.Value `json:"metadata"`
+	CreatedAt   timestamp     `json:"created_at"`
+	APIKey      *Key          `json:"api_key,omitzero"`
+}
+
+// ViewEndUser leaves the key out.
+func ViewEndUser(u *storage.EndUser) EndUser {
+	return EndUser{
+		ID: u.ID, PlatformID: u.PlatformID, ExternalID: u.ExternalID, DisplayName: Nullable(u.DisplayName),
+		Metadata: u.Metadata, CreatedAt: timestamp(u.CreatedAt),
+	}
+}
+
+// EndUserRequest asks for a user, by the id that the platform knows them by.
+type EndUserRequest struct {
+	ExternalID  string        `json:"external_id" required:""`
+	DisplayName string        `json:"display_name"`
+	Metadata    rawjson.Value `json:"metadata"`
+}

@@ -1,0 +1,73 @@
+// Package wire holds the JSON shapes of the API, and makes them from stored records.
+//
+// Handlers read and write these types, and the OpenAPI description is built from them. A type's name is its schema's
+// name there, so renaming one changes generated clients.
+package wire
+
+import (
+	"errors"
+	"time"
+
+	"caprun/internal/rawjson"
+)
+
+// The paths that code outside the route table has to name.
+const (
+	ApplyPath    = "/v1/admin/apply"
+	BackupPath   = "/v1/admin/backup"
+	CallbackPath = "/v1/oauth/callback"
+	RegistryPath = "/api/capabilities/registry"
+	// AssistantPrefix starts the routes that have an envelope of their own, and one rate limit for each platform.
+	AssistantPrefix = "/api/"
+)
+
+// List is one numbered page of a collection.
+type List[View any] struct {
+	Data  []View `json:"data"`
+	Total int    `json:"total"`
+	Page  int    `json:"page"`
+	Limit int    `json:"limit"`
+}
+
+// Log is a page of a long log. Next is the ?after= of the following page, and null at the end.
+type Log[View any] struct {
+	Data  []View  `json:"data"`
+	Next  *string `json:"next"`
+	Limit int     `json:"limit"`
+}
+
+// Views gives the view of each record.
+func Views[Record, View any](records []Record, view func(*Record) View) []View {
+	all := make([]View, len(records))
+	for i := range records {
+		all[i] = view(&records[i])
+	}
+	return all
+}
+
+// Nullable writes an empty string as null.
+func Nullable(text string) *string {
+	if text == "" {
+		return nil
+	}
+	return &text
+}
+
+type timestamp = rawjson.Time
+
+// Instant is a time as clients give it: RFC 3339, or Unix seconds.
+type Instant time.Time
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (i *Instant) UnmarshalJSON(text []byte) error {
+	const latestSeconds = 1e11 // past this it is milliseconds, given by mistake
+	var seconds float64
+	switch {
+	case string(text) == "null":
+	case rawjson.Unmarshal(text, &seconds) == nil && seconds > 0 && seconds < latestSeconds:
+		*i = Instant(time.UnixMilli(int64(seconds * 1000)))
+	case (*time.Time)(i).UnmarshalJSON(text) != nil:
+		return errors.New("must be a time such as 2030-01-31T12:00:00Z, or Unix seconds")
+	}
+	return nil
+}
