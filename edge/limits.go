@@ -41,7 +41,7 @@ func (s *Server) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
 		return
 	}
 	s.serve(ctx, failure)
-	ctx.Conn().(*connection).lingers.Store(true)
+	ctx.Conn().(*connection).stillSending.Store(true)
 }
 
 func bodyTooLarge(limitBytes int) *fault.Error {

@@ -22,7 +22,8 @@ type Backups struct {
 	WriteTimeout time.Duration
 }
 
-// Download writes to the connection itself, since fasthttp would send chunks to an HTTP/1.0 client too.
+// Download sends the archive. It writes to the connection itself, since
+// fasthttp would send chunks to an HTTP/1.0 client too.
 func (h *Backups) Download(x *exchange.Exchange) error {
 	checkpoint, err := h.Store.Checkpoint()
 	if err != nil {

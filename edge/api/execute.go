@@ -20,8 +20,8 @@ var (
 	emptyObject   = rawjson.Value("{}")
 )
 
-// Pipeline is the ways in to the actors for a request to a capability. Requests go by value, since one whose
-// address was passed through an interface would be moved to the heap.
+// Pipeline takes a request to a capability to the actors. Requests go by value, since one whose address
+// was passed through an interface would be moved to the heap.
 type Pipeline interface {
 	Execute(request.Request) request.Result
 	Run(request.Request) request.Result
