@@ -49,7 +49,7 @@ func (h *Capabilities) RunObject(x *exchange.Exchange, body rawjson.Value) reque
 	}
 	asked.Refusal = cmp.Or(asked.Refusal, readContext(x, &asked), input.ReadFields(body, runFields, "input", readField))
 	result := h.Pipeline.Run(asked)
-	x.KeepResult(&result, item.Target.Service.ID)
+	x.KeepResult(&result, item.Service.ID)
 	return result
 }
 
