@@ -5,6 +5,7 @@ import (
 
 	"caprun/internal/manifest"
 	"caprun/storage"
+	"caprun/storage/kv"
 )
 
 type (
@@ -18,7 +19,7 @@ type (
 )
 
 // invalidate brings what is in memory up to date with changes in the store, whichever node made them.
-func (r *Runtime) invalidate(changes []storage.Notice) (err error) {
+func (r *Runtime) invalidate(changes []kv.Invalidation) (err error) {
 	var deletedApps []string // one for each change of the manifest, and empty if it deleted none
 	for _, change := range changes {
 		switch change.Kind {
@@ -32,9 +33,9 @@ func (r *Runtime) invalidate(changes []storage.Notice) (err error) {
 			err = errors.Join(err, r.Webhooks.Reload(change.ID))
 		case storage.ManifestChanged:
 			deletedApps = append(deletedApps, change.ID)
-		case storage.TenureBegun:
-			r.noteEpoch(change.Tenure)
-		case storage.NoticesMissed:
+		case kv.OwnershipTaken:
+			r.noteEpoch(change.Ownership)
+		case kv.InvalidationsMissed:
 			r.Tenants.ForgetAll()
 			r.resetShards()
 			err, deletedApps = errors.Join(err, r.Webhooks.Reload()), append(deletedApps, "")

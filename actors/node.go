@@ -7,6 +7,7 @@ import (
 
 	"caprun/actors/host"
 	"caprun/storage"
+	"caprun/storage/kv"
 )
 
 // These are what a cluster asks of one of its nodes.
@@ -20,14 +21,14 @@ func (r *Runtime) ReleaseShard(index int) { r.directory.ReleaseShard(index) }
 // TakeShards makes their actors run on this node, and wakes those that have work. From then on the store refuses
 // the writes of their earlier owners.
 func (r *Runtime) TakeShards(indexes ...int) error {
-	tenures, ops := make([]storage.Tenure, len(indexes)), make([]storage.Op, len(indexes))
+	owned, ops := make([]kv.Ownership, len(indexes)), make([]storage.Op, len(indexes))
 	for i, index := range indexes {
-		tenures[i].Shard, ops[i] = index, storage.BeginTenure(&tenures[i])
+		owned[i].Shard, ops[i] = index, kv.TakeOwnership(&owned[i])
 	}
 	if err := r.store.Commit(ops...); err != nil {
 		return err
 	}
-	for _, begun := range tenures {
+	for _, begun := range owned {
 		r.directory.TakeShard(begun.Shard, begun.Epoch)
 	}
 	r.lookForWork()
@@ -57,7 +58,7 @@ func (r *Runtime) takeAllShards(ctx context.Context) error {
 }
 
 // noteEpoch ends this node's ownership of a shard, if a later one has begun.
-func (r *Runtime) noteEpoch(begun storage.Tenure) {
+func (r *Runtime) noteEpoch(begun kv.Ownership) {
 	if r.directory.NoteEpoch(begun.Shard, begun.Epoch) && r.forwarder == nil {
 		r.config.OnFailure(errors.New("another caprun has taken over the database; servers share one only if each has --cluster-etcd"))
 	}

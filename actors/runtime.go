@@ -103,7 +103,7 @@ func Start(config Config) (*Runtime, error) {
 	if err := errors.Join(r.Manifests.Reload(), r.Webhooks.Reload(), r.Health.RestorePrices()); err != nil {
 		return nil, err
 	}
-	config.Store.Follow(r.invalidate)
+	config.Store.Subscribe(r.invalidate)
 	r.exportMetrics()
 
 	ctx, cancel := context.WithCancel(context.Background())
@@ -145,7 +145,7 @@ func assemble(c Config) *Runtime {
 			Cluster: c.Cluster, Store: c.Store, Directory: r.directory, Manifests: r.Manifests, Recent: r.recent, Metrics: c.Metrics,
 		}}
 		r.directory.Forwarder, node = r.forwarder, c.Cluster.Self()
-		c.Store.Announce(r.forwarder.Announce)
+		c.Store.OnInvalidationLogged(r.forwarder.Announce)
 	}
 	r.Webhooks = webhook.NewRegistry(webhook.Config{Store: c.Store, Directory: r.directory, Client: c.Outside, Metrics: c.Metrics})
 	r.store = &outbox.Store{Store: c.Store, Endpoints: r.Webhooks}

@@ -145,7 +145,7 @@ func TestClusterCallsNoProviderForARunThatAFailoverLoses(t *testing.T) {
 	run().expectError(503, "OVERLOADED", "database")
 	require.Equal(t, 1, w.provider.count("draw"))
 	w.served(func() *answer { return ann.run("draw") }).expect(200)
-	require.Equal(t, "[0.98,0][0.02,0]", ann.books())
+	require.Equal(t, "[0.98,0][0.02,0]", ann.balances())
 	w.verify()
 }
 

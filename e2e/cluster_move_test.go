@@ -37,7 +37,7 @@ func TestClusterTakesOverADeadNodesWorkUnasked(t *testing.T) {
 	ann.post(runPath, `{"capability":"draw"}`, "Prefer", "wait=0").expect(202)
 	w.provider.on("safe", atFirst(1, busyFor("5")))
 	ann.post(runPath, `{"capability":"safe"}`, "Prefer", "wait=1").expect(202)
-	require.Equal(t, "[1,0.02][0,0.02]", ann.books())
+	require.Equal(t, "[1,0.02][0,0.02]", ann.balances())
 
 	doomed.kill()
 	afterDeath.Store(true)
@@ -45,7 +45,7 @@ func TestClusterTakesOverADeadNodesWorkUnasked(t *testing.T) {
 	w.eventually("her poll goes on", w.provider.reaches("weather", polled+3))
 	w.eventually("her retry is made", w.provider.reaches("safe", 2))
 	w.eventually("every delivery is made", func() bool { return delivered.Load() >= endpoints })
-	w.eventually("her holds are resolved", func() bool { return ann.books() == "[0.99,0][0.01,0]" }) // that wakes no actor
+	w.eventually("her holds are resolved", func() bool { return ann.balances() == "[0.99,0][0.01,0]" }) // that wakes no actor
 	require.Equal(t, 1, w.provider.count("draw"))
 	require.Equal(t, 1, w.platform.get("/v1/runs?final_state=failed").number("data.#"))
 	w.verify()
@@ -120,13 +120,13 @@ func TestClusterGivesAThawedNodeNoSecondCall(t *testing.T) {
 	release()
 	// When it thaws, it has an answer to bill, a retry that is due, and a request for a budget that is spent by then.
 	late := inBackground(func() *answer { return client{frozen, ann.key}.run("draw") })
-	w.eventually("its runs are taken over", func() bool { return ann.books() == "[0.99,0][0.01,0]" })
+	w.eventually("its runs are taken over", func() bool { return ann.balances() == "[0.99,0][0.01,0]" })
 	ann.run("draw").expect(200)
 	ann.run("draw").expect(200)
 	frozen.thaw()
 	require.NotEqual(t, 200, late().status)
 	require.Equal(t, [2]int{3, 2}, [2]int{w.provider.count("draw"), w.provider.count("safe")})
-	require.Equal(t, "[0.97,0][0.03,0]", ann.books())
+	require.Equal(t, "[0.97,0][0.03,0]", ann.balances())
 	w.verify()
 }
 

@@ -51,7 +51,7 @@ func TestClusterNodeThatAloneLosesEtcdFinishesItsCallsAndLeaves(t *testing.T) {
 	nodes{w}.settle()
 	require.Equal(t, 1, ann.get("/v1/installs").number("data.#"), "her actor's new copy has loaded")
 	release()
-	w.eventually("the run is billed", func() bool { return ann.books() == "[0.99,0][0.01,0]" })
+	w.eventually("the run is billed", func() bool { return ann.balances() == "[0.99,0][0.01,0]" })
 	lonely.expectExit("cannot confirm the list of nodes")
 }
 

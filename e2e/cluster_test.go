@@ -84,7 +84,7 @@ func TestClusterSpendsAndActsAsOne(t *testing.T) {
 	runs := atOnce(50, func(i int) *answer { return all.via(i, ann.client).run("draw") })
 	require.Equal(t, map[int]int{200: 5, 402: 45}, countStatuses(runs))
 	require.Equal(t, 5, w.provider.count("draw"))
-	require.Equal(t, "[9.95,0][0.05,0]", ann.books())
+	require.Equal(t, "[9.95,0][0.05,0]", ann.balances())
 
 	bob := w.buyer("bob", "1").trusted()
 	repeats := atOnce(30, func(i int) *answer { return all.via(i, bob.client).run("safe", `"idempotency_key":"once"`) })
@@ -257,11 +257,11 @@ func TestClusterIsNotNeededForPostgres(t *testing.T) {
 	require.Contains(t, succeeds(t, w.environment(), "restore", file, "--data", w.options.Data), "encryption-key")
 	require.Contains(t, succeeds(t, w.environment(), "verify", "--data", w.options.Data), "open holds: 1")
 	w.launch()
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances())
 	w.provider.on("draw", (*call).echo)
 	ann.run("draw").expect(200)
 	w.crash()
 	require.Equal(t, paid.body, ann.run("draw", `"idempotency_key":"1"`).expect(200).body)
-	require.Equal(t, "[0.98,0][0.02,0]", ann.books())
+	require.Equal(t, "[0.98,0][0.02,0]", ann.balances())
 	w.verify()
 }

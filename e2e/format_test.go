@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"caprun/storage"
+	"caprun/storage/datadir"
 	"caprun/storage/postgres"
 )
 
@@ -49,9 +49,9 @@ func (s sample) file(extension string) string {
 }
 
 func TestEveryFormatStillOpensWhole(t *testing.T) {
-	for format := 1; format <= storage.Format; format++ {
+	for format := 1; format <= datadir.Format; format++ {
 		s := sample{fmt.Sprint(format), ".tar.zst", onPebble, saveBackup, restoreBackup}
-		t.Run(s.name, func(t *testing.T) { s.check(t, format == storage.Format) })
+		t.Run(s.name, func(t *testing.T) { s.check(t, format == datadir.Format) })
 	}
 	for schema := 1; schema <= postgres.Schema(); schema++ {
 		s := sample{fmt.Sprint("postgres-", schema), ".sql.zst", onPostgres, saveDump, loadDump}

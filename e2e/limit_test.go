@@ -131,10 +131,10 @@ func TestRunsPastAnAppsPlacesAreShedBeforeAnythingIsHeld(t *testing.T) {
 	shed := bob.run("draw", `"idempotency_key":"1"`).expectError(503, "OVERLOADED", "waiting for shop")
 	require.Equal(t, 1, shed.numberHeader("Retry-After"))
 	require.Equal(t, shed.numberHeader("X-RateLimit-Limit"), shed.numberHeader("X-RateLimit-Remaining"))
-	require.Equal(t, "[1,0.1][0,0]", bob.books())
+	require.Equal(t, "[1,0.1][0,0]", bob.balances())
 	bob.execute("shop/task", `{"input":{}}`).expect(202)
 
 	release()
-	w.eventually("they are settled", func() bool { return bob.books() == "[0.9,0][0,0]" })
+	w.eventually("they are settled", func() bool { return bob.balances() == "[0.9,0][0,0]" })
 	bob.run("draw", `"idempotency_key":"1"`).expect(200)
 }

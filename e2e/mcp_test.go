@@ -71,7 +71,7 @@ func TestGoMCPClient(t *testing.T) {
 	require.Equal(t, first.Raw, a.use("capability_run", run, false).Raw)
 	require.Equal(t, "9007199254740993", first.Get("result.id").Raw)
 	require.Equal(t, `{"n":90071992547409931}`, w.provider.last("draw").body)
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances())
 
 	denied := a.use("capability_run", `{"capability":"draw"}`, true)
 	require.Equal(t, "BUDGET_EXHAUSTED", denied.Get("error.code").Str)
@@ -141,5 +141,5 @@ func TestTypeScriptMCPClients(t *testing.T) {
 		require.Equal(t, `["`+strings.Join(toolNames, `","`)+`"]`, report.Get("tools").Raw)
 		require.Contains(t, report.Get("run").Str, `"result":{"id":9007199254740993}`)
 	}
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books(), "both used one idempotency key")
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances(), "both used one idempotency key")
 }

@@ -91,7 +91,7 @@ func TestWithoutRoomNoRunIsLostOrBegun(t *testing.T) {
 	_, hangUp := w.stall(1, func(int) string { return gratis })
 
 	ann.run("draw").expectError(503, "OVERLOADED", "in memory")
-	require.Equal(t, "[1,0.01][0,0.01]", ann.books())
+	require.Equal(t, "[1,0.01][0,0.01]", ann.balances())
 	release()
 	pending := underWay().expect(202)
 	ann.get(pending.executionPath()).expectError(503, "OVERLOADED")

@@ -50,8 +50,8 @@ func (w *world) buyer(name, budget string) user {
 	return u
 }
 
-// books is the wallet's balance and holds, then the budget's use and holds, as they are written.
-func (u user) books() string {
+// balances is the wallet's balance and holds, then the budget's use and holds, as they are written.
+func (u user) balances() string {
 	return u.w.platform.get(u.w.platformPath("/wallet")).json("[balance,held]").Raw + u.get("/v1/me/budget").json("[used_usd,held_usd]").Raw
 }
 
@@ -115,7 +115,7 @@ func TestAmountsAreExact(t *testing.T) {
 	for range 3 {
 		ann.run("draw").expect(200)
 	}
-	require.Equal(t, "[9.7,0][0.3,0]", ann.books())
+	require.Equal(t, "[9.7,0][0.3,0]", ann.balances())
 	refused := ann.run("draw").expectError(402, "BUDGET_EXHAUSTED", "$0 left")
 	require.Equal(t, 9997, refused.numberHeader("X-RateLimit-Remaining"), "a refusal uses no allowance")
 
@@ -126,7 +126,7 @@ func TestAmountsAreExact(t *testing.T) {
 		}
 		return 0
 	})
-	require.Equal(t, "[8.085,0][1.615,0]", bob.books())
+	require.Equal(t, "[8.085,0][1.615,0]", bob.balances())
 
 	for amount, mention := range map[string]string{
 		"-1": "negative", "0.0000001": "finer than a micro-dollar", "1e30": "too large", `"1"`: "decimal number", "0": "above 0", "1000000000000": "past the most",
@@ -195,7 +195,7 @@ func TestOnlyIdempotentCallsAreSentAgain(t *testing.T) {
 	calls := w.provider.received("safe")
 	require.NotEmpty(t, calls[0].header("Idempotency-Key"))
 	require.Equal(t, calls[0].header("Idempotency-Key"), calls[2].header("Idempotency-Key"))
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances())
 	require.Equal(t, a.header.Get("X-Execution-Id"), ann.get("/v1/executions?mode=call").text("data.0.id"))
 }
 
@@ -255,7 +255,7 @@ func TestConfirmedRunHoldsAtApproval(t *testing.T) {
 	w.setPolicy(`{"denylist":["grave"]}`)
 	approve().expectError(402, "POLICY_DENIED")
 	w.setPolicy(`{}`)
-	require.Equal(t, "[1,0][0,0]", ann.books())
+	require.Equal(t, "[1,0][0,0]", ann.balances())
 	require.Equal(t, fmt.Sprintf(`["billed",%q]`, requested.text("run_id")), approve().expect(200).json("[final_state,run_id]").Raw)
 	require.Equal(t, 1, w.provider.count("grave"))
 }
@@ -326,10 +326,10 @@ func TestBudgetPeriodsTopUpsAndWebhooks(t *testing.T) {
 	straddling := ann.post(runPath, `{"capability":"draw"}`, "Prefer", "wait=0").expect(202)
 	yesterday := ann.get("/v1/me/budget").text("period_start")
 	w.clock.Advance(24 * time.Hour)
-	require.Equal(t, "[0.98,0.01][0,0]", ann.books())
+	require.Equal(t, "[0.98,0.01][0,0]", ann.balances())
 	release()
 	ann.awaitState(straddling, "succeeded")
-	require.Equal(t, "[0.97,0][0,0]", ann.books())
+	require.Equal(t, "[0.97,0][0,0]", ann.balances())
 
 	for range 2 {
 		require.Equal(t, "0.05", w.platform.post(ann.budgetPath()+"/topup", `{"amount":0.02}`, "Idempotency-Key", "k").json("remaining_usd").Raw)
@@ -364,12 +364,12 @@ func TestMonthlyBudgetStartsAfreshOnTheFirst(t *testing.T) {
 	w.clock.Advance(time.Second)
 	release()
 	ann.awaitState(straddling, "succeeded")
-	require.Equal(t, "[0.98,0][0,0]", ann.books(), "the month that held it paid for it")
+	require.Equal(t, "[0.98,0][0,0]", ann.balances(), "the month that held it paid for it")
 	require.Equal(t, first(2), ann.get("/v1/me/budget").json("period_start").Time())
 
 	w.restart()
 	ann.run("draw").expect(200)
-	require.Equal(t, "[0.97,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.97,0][0.01,0]", ann.balances())
 	w.verify()
 }
 
@@ -387,7 +387,7 @@ func TestCallersThatHangUpLeaveNoHold(t *testing.T) {
 	hangUp()
 	gone()
 	release()
-	w.eventually("all are settled", func() bool { return ann.books() == "[0.8,0][0.2,0]" })
+	w.eventually("all are settled", func() bool { return ann.balances() == "[0.8,0][0.2,0]" })
 }
 
 func TestKillInMidLoadLosesAndRepeatsNothing(t *testing.T) {

@@ -22,7 +22,7 @@ func TestPaidRunKeepsItsAnswerWhenTermsChange(t *testing.T) {
 	require.Equal(t, paid.body, ann.run("draw", `"idempotency_key":"1"`).expect(200).body)
 	ann.run("draw", `"idempotency_key":"new"`).expectError(402, "POLICY_DENIED")
 	ann.run("grave", `"idempotency_key":"2"`, `"confirmed":true`).expectError(402, "POLICY_DENIED")
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances())
 }
 
 func TestDoubtOutlastsARefusedRetry(t *testing.T) {
@@ -53,7 +53,7 @@ func TestMoneyIsNotHeldThroughALongWait(t *testing.T) {
 	ann := w.buyer("ann", "1")
 	w.provider.on("safe", busyFor("80000"))
 	require.Equal(t, "released", ann.run("safe").expect(200).text("final_state"))
-	require.Equal(t, "[1,0][0,0]", ann.books())
+	require.Equal(t, "[1,0][0,0]", ann.balances())
 }
 
 func TestCallThatStopsBeingIdempotentIsNotSentAgain(t *testing.T) {
@@ -63,7 +63,7 @@ func TestCallThatStopsBeingIdempotentIsNotSentAgain(t *testing.T) {
 	w.provider.on("safe", busyFor("120"))
 	ann.run("safe").expect(202)
 	w.apply(strings.Replace(shop, "idempotent: true", "idempotent: false", 1)).expect(200)
-	w.advanceUntil("the hold is released", 30*time.Second, func() bool { return ann.books() == "[1,0][0,0]" })
+	w.advanceUntil("the hold is released", 30*time.Second, func() bool { return ann.balances() == "[1,0][0,0]" })
 	require.Equal(t, 1, w.provider.count("safe"))
 }
 

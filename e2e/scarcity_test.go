@@ -33,7 +33,7 @@ func TestNearlyFullDiskRefusesNewWritesAndLosesNothing(t *testing.T) {
 	require.Equal(t, paid.body, ann.run("draw", `"idempotency_key":"1"`).expect(200).body)
 	ann.execute("shop/weather", `{}`).expect(200)
 	w.platform.delete(w.platformPath("/end-users/" + bob.id)).expect(204)
-	w.advanceUntil("the open run is settled", 30*time.Second, func() bool { return ann.books() == "[0.98,0][0.02,0]" })
+	w.advanceUntil("the open run is settled", 30*time.Second, func() bool { return ann.balances() == "[0.98,0][0.02,0]" })
 
 	w.options.MinFreeBytes = usual
 	w.restart()

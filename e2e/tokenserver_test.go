@@ -132,7 +132,7 @@ func TestCallThatGets401IsSentOnceMore(t *testing.T) {
 	calls := w.provider.received("grave")
 	require.Len(t, calls, 2)
 	require.Equal(t, calls[0].header("Idempotency-Key"), calls[1].header("Idempotency-Key"))
-	require.Equal(t, "[0.99,0][0.01,0]", ann.books())
+	require.Equal(t, "[0.99,0][0.01,0]", ann.balances())
 
 	w.provider.on("quote", func(c *call) {
 		if c.number == 1 {

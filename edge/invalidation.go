@@ -8,25 +8,25 @@ import (
 	"caprun/actors/fanout"
 	"caprun/internal/apikey"
 	"caprun/storage"
-	"caprun/storage/postgres"
+	"caprun/storage/kv"
 )
 
 // invalidate forgets revoked keys, and ends the streams that are no longer allowed.
 // The Runtime has dropped its own copies of the changed records by now.
-func (s *Server) invalidate(notices []storage.Notice) error {
+func (s *Server) invalidate(changes []kv.Invalidation) error {
 	revoked, changed := map[apikey.Hash]bool{}, map[string]bool{}
 	var missed, manifestChanged bool
-	for _, notice := range notices {
-		switch notice.Kind {
+	for _, change := range changes {
+		switch change.Kind {
 		case storage.KeyRevoked:
 			var hash apikey.Hash
-			_, _ = hex.Decode(hash[:], []byte(notice.ID)) // Hash.String made it
+			_, _ = hex.Decode(hash[:], []byte(change.ID)) // Hash.String made it
 			revoked[hash] = true
 		case storage.PlatformChanged, storage.AssistantChanged:
-			changed[notice.ID] = true
+			changed[change.ID] = true
 		case storage.ManifestChanged:
 			manifestChanged = true // and so perhaps the registry, or a plan
-		case storage.NoticesMissed:
+		case kv.InvalidationsMissed:
 			missed = true
 		default:
 		}
@@ -53,8 +53,8 @@ func (s *Server) endStreamsWithoutStore(ctx context.Context) {
 			return
 		case <-ticks:
 		}
-		if s.config.Store.Adrift() {
-			s.streams.EndAll(fanout.Failed(postgres.ErrUnavailable))
+		if s.config.Store.Stale() {
+			s.streams.EndAll(fanout.Failed(kv.ErrUnavailable))
 		}
 	}
 }

@@ -80,7 +80,7 @@ func New(runtime *actors.Runtime, config Config) *Server {
 		ReadTimeout: config.ReadTimeout, MaxBodyBytes: s.maxBodyBytes, Uploader: s.uploader,
 	}
 	s.router = newRouter(routeTable(s.newHandlers(runtime)), config.Metrics)
-	config.Store.Follow(s.invalidate)
+	config.Store.Subscribe(s.invalidate)
 	s.http = &fasthttp.Server{
 		Handler:                      func(ctx *fasthttp.RequestCtx) { s.serve(ctx, nil) },
 		ErrorHandler:                 s.serveUnreadable,

@@ -33,7 +33,7 @@ func (p probes) ready(x *exchange.Exchange) error {
 	if p.draining() {
 		return fault.New(fault.Overloaded, "caprun is shutting down")
 	}
-	if err := p.store.Current(); err != nil {
+	if err := p.store.CheckFresh(); err != nil {
 		return err
 	}
 	return p.healthy(x)

@@ -7,6 +7,7 @@ import (
 	"caprun/internal/fault"
 	"caprun/internal/ledger"
 	"caprun/internal/rawjson"
+	"caprun/storage/kv"
 )
 
 // The ids of one action differ only in their prefix, so any of them finds it without an index.
@@ -57,74 +58,76 @@ func (e *Execution) ProviderKey() string {
 
 // BeginAction stores a new action or run, and claims its idempotency key. If it needs no approval, its price is held.
 func BeginAction(e *Execution, now time.Time) Op {
-	return func(tx *tx) error {
+	return func(tx *kv.Tx) error {
 		if e.Action.KeyHash != "" {
-			if taken, err := tx.has(idempotency.key(e.UserID, e.Action.KeyHash)); err != nil {
+			if taken, err := tx.Has(idempotency.Key(e.UserID, e.Action.KeyHash)); err != nil {
 				return err
 			} else if taken {
 				return fault.New(fault.Conflict, "this idempotency key is in use")
 			}
-			idempotency.put(tx, &e.ID, e.UserID, e.Action.KeyHash)
+			idempotency.Put(tx, &e.ID, e.UserID, e.Action.KeyHash)
 		}
-		return tx.keepOpen(e, ledger.Hold{}, now)
+		return keepOpen(tx, e, ledger.Hold{}, now)
 	}
 }
 
 // AdvanceAction replaces one that is still at the stage from, so that it is decided once and ends once. A run's
 // price is held when it is approved, and settled when it ends.
 func AdvanceAction(e *Execution, from Stage, now time.Time, settled *Settled) Op {
-	return func(tx *tx) error {
-		stored, open, err := tx.open.find(tx.view, e)
+	return func(tx *kv.Tx) error {
+		stored, open, err := stateOf(tx).open.find(tx.View, e)
 		switch {
 		case err != nil:
 			return err
 		case !open || stored.stage != from:
 			return ErrOutdated
 		case e.State.Open():
-			tx.cannotWait = from.State == Pending
-			return tx.keepOpen(e, stored.hold, now)
+			if from.State == Pending {
+				tx.AllowOnLowDisk()
+			}
+			return keepOpen(tx, e, stored.hold, now)
 		}
-		tx.closeAction(e)
+		closeAction(tx, e)
 		if !e.IsRun() {
 			return nil
 		}
-		return tx.settle(e, stored.hold, settled)
+		return settle(tx, e, stored.hold, settled)
 	}
 }
 
-func (t *tx) keepOpen(e *Execution, hold ledger.Hold, now time.Time) (err error) {
+func keepOpen(tx *kv.Tx, e *Execution, hold ledger.Hold, now time.Time) (err error) {
 	if e.State == Pending && hold.Amount == 0 {
-		if hold, err = t.placeHold(e, now); err != nil {
+		if hold, err = placeHold(tx, e, now); err != nil {
 			return err
 		}
 	}
-	openExecutions.put(t, &openRecord{e, hold}, e.ID)
-	t.noteState(e, hold)
+	openExecutions.Put(tx, &openRecord{e, hold}, e.ID)
+	noteState(tx, e, hold)
 	return nil
 }
 
-func (t *tx) closeAction(e *Execution) {
-	openExecutions.delete(t, e.ID)
-	t.noteState(e, ledger.Hold{})
-	class := agingExecutions
+func closeAction(tx *kv.Tx, e *Execution) {
+	openExecutions.Delete(tx, e.ID)
+	noteState(tx, e, ledger.Hold{})
+	class := classExecutions
 	if e.State == Denied || e.State == Expired {
-		class = agingConfirmations
+		class = classConfirmations
 	}
 	if e.Action.KeyHash != "" {
 		class += keyed
-		t.age(agingIdempotency, e.FinishedAt(), idempotency.key(e.UserID, e.Action.KeyHash))
+		tx.Retain(classIdempotency, e.FinishedAt(), idempotency.Key(e.UserID, e.Action.KeyHash))
 	}
-	t.keepExecution(class, e, !e.IsRun())
+	keepExecution(tx, class, e, !e.IsRun())
 }
 
 // ActionByKey returns the execution that the user's idempotency key belongs to, or nil.
 func (s *Store) ActionByKey(userID, keyHash string) (*Execution, error) {
-	return read(s, func(v view) (*Execution, error) {
-		id, err := idempotency.get(v, userID, keyHash)
+	return kv.Read(s.DB, func(v kv.View) (*Execution, error) {
+		id, err := idempotency.Get(v, userID, keyHash)
 		if id == nil {
 			return nil, err
 		}
-		return v.execution(*id)
+		return getExecution(v, *id)
 	})
 }
 

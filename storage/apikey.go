@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"caprun/internal/apikey"
+	"caprun/storage/kv"
 )
 
 // APIKey is a platform's key, or one of its users'. The secret itself is not kept.
@@ -31,15 +32,15 @@ func (k *APIKey) owners() []string {
 
 // CreateKey adds a key to its platform, and to its user if it has one.
 func CreateKey(key *APIKey) Op {
-	return func(tx *tx) error {
-		_, err := tx.platform(key.PlatformID)
+	return func(tx *kv.Tx) error {
+		_, err := getPlatform(tx.View, key.PlatformID)
 		if err == nil && key.UserID != "" {
-			_, err = tx.endUser(key.PlatformID, key.UserID)
+			_, err = getEndUser(tx.View, key.PlatformID, key.UserID)
 		}
-		apiKeys.put(tx, key, key.ID)
-		keyHashes.put(tx, &key.ID, key.Hash)
+		apiKeys.Put(tx, key, key.ID)
+		keyHashes.Put(tx, &key.ID, key.Hash)
 		for _, owner := range key.owners() {
-			err = cmp.Or(err, keysOf.add(tx, owner, key.ID))
+			err = cmp.Or(err, keysOf.Add(tx, owner, key.ID))
 		}
 		return err
 	}
@@ -47,60 +48,60 @@ func CreateKey(key *APIKey) Op {
 
 // RevokeKey removes one of the platform's keys.
 func RevokeKey(platformID, id string) Op {
-	return func(tx *tx) error {
-		key, err := tx.apiKey(platformID, id)
+	return func(tx *kv.Tx) error {
+		key, err := getAPIKey(tx.View, platformID, id)
 		if err != nil {
 			return err
 		}
-		return tx.deleteKey(key)
+		return deleteKey(tx, key)
 	}
 }
 
 // Key returns the platform's key, or NOT_FOUND.
 func (s *Store) Key(platformID, id string) (*APIKey, error) {
-	return read(s, func(v view) (*APIKey, error) { return v.apiKey(platformID, id) })
+	return kv.Read(s.DB, func(v kv.View) (*APIKey, error) { return getAPIKey(v, platformID, id) })
 }
 
 // KeyByHash returns nil for a key that is unknown or revoked.
 func (s *Store) KeyByHash(hash apikey.Hash) (*APIKey, error) {
-	return read(s, func(v view) (*APIKey, error) {
-		id, err := keyHashes.get(v, hash.String())
+	return kv.Read(s.DB, func(v kv.View) (*APIKey, error) {
+		id, err := keyHashes.Get(v, hash.String())
 		if id == nil {
 			return nil, err
 		}
-		return apiKeys.get(v, *id)
+		return apiKeys.Get(v, *id)
 	})
 }
 
 // Keys lists the keys of a platform, its users' included, or of one user, oldest first.
 func (s *Store) Keys(ownerID string, page Page) (Paged[APIKey], error) {
-	return read(s, func(v view) (Paged[APIKey], error) { return pageOf(v, keysOf, ownerID, page, apiKeys) })
+	return kv.Read(s.DB, func(v kv.View) (Paged[APIKey], error) { return pageOf(v, keysOf, ownerID, page, apiKeys) })
 }
 
-func (v view) apiKey(platformID, id string) (*APIKey, error) {
-	key, err := apiKeys.get(v, id)
+func getAPIKey(v kv.View, platformID, id string) (*APIKey, error) {
+	key, err := apiKeys.Get(v, id)
 	if err == nil && (key == nil || key.PlatformID != platformID) {
 		return nil, NotFound("API key", id)
 	}
 	return key, err
 }
 
-func (t *tx) deleteKey(key *APIKey) (err error) {
-	apiKeys.delete(t, key.ID)
-	keyHashes.delete(t, key.Hash)
-	t.notify(Notice{Kind: KeyRevoked, ID: key.Hash})
+func deleteKey(tx *kv.Tx, key *APIKey) (err error) {
+	apiKeys.Delete(tx, key.ID)
+	keyHashes.Delete(tx, key.Hash)
+	tx.Invalidate(KeyRevoked, key.Hash)
 	for _, owner := range key.owners() {
-		err = cmp.Or(err, keysOf.remove(t, owner, key.ID))
+		err = cmp.Or(err, keysOf.Remove(tx, owner, key.ID))
 	}
 	return err
 }
 
-func (t *tx) deleteKeysOf(ownerID string) error {
-	return keysOf.each(t.view, keysOf.under(ownerID), func(id string) error {
-		key, err := apiKeys.get(t.view, id)
+func deleteKeysOf(tx *kv.Tx, ownerID string) error {
+	return keysOf.Each(tx.View, keysOf.Under(ownerID), func(id string) error {
+		key, err := apiKeys.Get(tx.View, id)
 		if key == nil {
 			return err
 		}
-		return t.deleteKey(key)
+		return deleteKey(tx, key)
 	})
 }

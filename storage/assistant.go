@@ -8,6 +8,7 @@ import (
 
 	"caprun/internal/rawjson"
 	"caprun/internal/registry"
+	"caprun/storage/kv"
 )
 
 // Assistant is one of a platform's, with what it has switched on.
@@ -21,7 +22,7 @@ type Assistant struct {
 	CreatedAt  time.Time          `json:"created_at"`
 }
 
-// audience is whose end users' keys list it. An owner that is not a user is free text, and nobody's id.
+// audience is the platform or the user whose keys may list the assistant. Any other owner is free text, not an id.
 func (a *Assistant) audience() string {
 	switch {
 	case a.Type == registry.OrgShared:
@@ -33,37 +34,37 @@ func (a *Assistant) audience() string {
 }
 
 // indexAssistants fills assistantsFor in a store that was made without it.
-func indexAssistants(t *tx) error {
-	if done, err := built.getOrZero(t.view, string(assistantsFor.keyspace)); done || err != nil {
+func indexAssistants(tx *kv.Tx) error {
+	if done, err := built.GetOrZero(tx.View, string(assistantsFor.Keyspace)); done || err != nil {
 		return err
 	}
-	built.put(t, new(true), string(assistantsFor.keyspace))
-	return assistants.each(t.view, assistants.under(), func(a *Assistant) error {
-		assistantsFor.add(t, a.audience(), a.ID)
+	built.Put(tx, new(true), string(assistantsFor.Keyspace))
+	return assistants.Each(tx.View, assistants.Under(), func(a *Assistant) error {
+		assistantsFor.Add(tx, a.audience(), a.ID)
 		return nil
 	})
 }
 
-// CreateAssistant adds one.
+// CreateAssistant adds an assistant to its platform.
 func CreateAssistant(assistant *Assistant) Op {
-	return func(tx *tx) error {
-		if _, err := tx.platform(assistant.PlatformID); err != nil {
+	return func(tx *kv.Tx) error {
+		if _, err := getPlatform(tx.View, assistant.PlatformID); err != nil {
 			return err
 		}
-		assistants.put(tx, assistant, assistant.ID)
-		assistantsFor.add(tx, assistant.audience(), assistant.ID)
-		return assistantsOf.add(tx, assistant.PlatformID, assistant.ID)
+		assistants.Put(tx, assistant, assistant.ID)
+		assistantsFor.Add(tx, assistant.audience(), assistant.ID)
+		return assistantsOf.Add(tx, assistant.PlatformID, assistant.ID)
 	}
 }
 
 // UpdateAssistant lets change edit the stored record, or refuse to.
 func UpdateAssistant(id string, change func(*Assistant) error) Op {
-	return func(tx *tx) error {
-		assistant, err := tx.assistant(id)
+	return func(tx *kv.Tx) error {
+		assistant, err := getAssistant(tx.View, id)
 		if err == nil {
 			err = change(assistant)
-			assistants.put(tx, assistant, id)
-			tx.notify(Notice{Kind: AssistantChanged, ID: id})
+			assistants.Put(tx, assistant, id)
+			tx.Invalidate(AssistantChanged, id)
 		}
 		return err
 	}
@@ -71,49 +72,52 @@ func UpdateAssistant(id string, change func(*Assistant) error) Op {
 
 // DeleteAssistant removes one. The keys that are bound to it can then use nothing.
 func DeleteAssistant(id string) Op {
-	return func(tx *tx) error {
-		assistant, err := tx.assistant(id)
+	return func(tx *kv.Tx) error {
+		assistant, err := getAssistant(tx.View, id)
 		if err != nil {
 			return err
 		}
-		assistants.delete(tx, id)
-		assistantsFor.remove(tx, assistant.audience(), id)
-		tx.notify(Notice{Kind: AssistantChanged, ID: id})
-		return assistantsOf.remove(tx, assistant.PlatformID, id)
+		assistants.Delete(tx, id)
+		assistantsFor.Remove(tx, assistant.audience(), id)
+		tx.Invalidate(AssistantChanged, id)
+		return assistantsOf.Remove(tx, assistant.PlatformID, id)
 	}
 }
 
 // Assistant returns the record, or NOT_FOUND.
 func (s *Store) Assistant(id string) (*Assistant, error) {
-	return read(s, func(v view) (*Assistant, error) { return v.assistant(id) })
+	return kv.Read(s.DB, func(v kv.View) (*Assistant, error) { return getAssistant(v, id) })
 }
 
 // Assistants lists a platform's, oldest first.
 func (s *Store) Assistants(platformID string, page Page) (Paged[Assistant], error) {
-	return read(s, func(v view) (Paged[Assistant], error) { return pageOf(v, assistantsOf, platformID, page, assistants) })
+	return kv.Read(s.DB, func(v kv.View) (Paged[Assistant], error) {
+		return pageOf(v, assistantsOf, platformID, page, assistants)
+	})
 }
 
 // AssistantsFor lists those that the platform shares, and with them the one that a key is bound to or else its user's own.
 func (s *Store) AssistantsFor(platformID, userID, boundID string, page Page) (Paged[Assistant], error) {
-	return read(s, func(v view) (paged Paged[Assistant], err error) {
+	return kv.Read(s.DB, func(v kv.View) (paged Paged[Assistant], err error) {
 		var visible []string
 		add := func(id string) error {
 			visible = append(visible, id)
 			return nil
 		}
 		if boundID == "" {
-			err = assistantsFor.each(v, assistantsFor.under(userID), add)
-		} else if exists, hasErr := v.has(assistants.key(boundID)); exists {
+			err = assistantsFor.Each(v, assistantsFor.Under(userID), add)
+		} else if exists, hasErr := v.Has(assistants.Key(boundID)); exists {
 			visible = append(visible, boundID)
 		} else {
 			err = hasErr
 		}
-		err = cmp.Or(err, assistantsFor.each(v, assistantsFor.under(platformID), add))
+		err = cmp.Or(err, assistantsFor.Each(v, assistantsFor.Under(platformID), add))
 		slices.Sort(visible)
 		visible = slices.Compact(visible)
 		for _, id := range PageOf(visible, page) {
-			assistant, getErr := assistants.get(v, id)
-			if err = cmp.Or(err, getErr); assistant != nil {
+			assistant, getErr := assistants.Get(v, id)
+			err = cmp.Or(err, getErr)
+			if assistant != nil {
 				paged.Records = append(paged.Records, *assistant)
 			}
 		}
@@ -122,8 +126,8 @@ func (s *Store) AssistantsFor(platformID, userID, boundID string, page Page) (Pa
 	})
 }
 
-func (v view) assistant(id string) (*Assistant, error) {
-	assistant, err := assistants.get(v, id)
+func getAssistant(v kv.View, id string) (*Assistant, error) {
+	assistant, err := assistants.Get(v, id)
 	if assistant == nil && err == nil {
 		return nil, NotFound("assistant", id)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"caprun/internal/apikey"
 	"caprun/internal/fault"
+	"caprun/storage/kv"
 )
 
 // Authorization is an OAuth flow that a user has begun.
@@ -19,9 +20,9 @@ type Authorization struct {
 // BeginAuthorization remembers a flow under its state.
 func BeginAuthorization(state string, flow Authorization) Op {
 	hash := apikey.HashOf([]byte(state)).String()
-	return func(tx *tx) error {
-		authorizations.put(tx, &flow, hash)
-		tx.age(agingExpired, flow.ExpiresAt, authorizations.key(hash))
+	return func(tx *kv.Tx) error {
+		authorizations.Put(tx, &flow, hash)
+		tx.Retain(classExpired, flow.ExpiresAt, authorizations.Key(hash))
 		return nil
 	}
 }
@@ -29,8 +30,8 @@ func BeginAuthorization(state string, flow Authorization) Op {
 // TakeAuthorization copies the flow out and forgets it, so that a state works once.
 func TakeAuthorization(state string, now time.Time, into *Authorization) Op {
 	hash := apikey.HashOf([]byte(state)).String()
-	return func(tx *tx) error {
-		flow, err := authorizations.get(tx.view, hash)
+	return func(tx *kv.Tx) error {
+		flow, err := authorizations.Get(tx.View, hash)
 		if err != nil {
 			return err
 		}
@@ -38,7 +39,7 @@ func TakeAuthorization(state string, now time.Time, into *Authorization) Op {
 			return fault.Invalid("state", "is unknown, expired or already used; start the authorization again")
 		}
 		*into = *flow
-		authorizations.delete(tx, hash)
+		authorizations.Delete(tx, hash)
 		return nil
 	}
 }

@@ -1,142 +1,121 @@
 package storage
 
 import (
-	"archive/tar"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
+	"log/slog"
 	"os"
-	"path"
-	"path/filepath"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/klauspost/compress/zstd"
+
+	"caprun/storage/datadir"
+	"caprun/storage/kv"
+	"caprun/storage/pebble"
+	"caprun/storage/postgres"
 )
 
-// A backup is a data directory as a zstd-compressed tar. Its format file comes last, and so shows that it is whole.
-var looseFiles = []string{EncryptionKeyFile, AdminTokenFile, formatFile}
+// sharedOnly is left behind when records move from one store to another.
+var sharedOnly = append([]kv.Keyspace{
+	openStates.Keyspace, held.Keyspace, refreshes.Keyspace, heartbeats.Keyspace, secrets.Keyspace,
+}, kv.SharedOnly...)
 
-// Checkpoint is the store as it was at one moment. It must be closed.
-type Checkpoint struct{ data, dir string }
-
-// Checkpoint has all that was acknowledged before the call.
-func (s *Store) Checkpoint() (*Checkpoint, error) {
-	if err := os.MkdirAll(s.dir.join(checkpointsFolder), 0o700); err != nil {
-		return nil, err
-	}
-	dir, err := os.MkdirTemp(s.dir.join(checkpointsFolder), "")
-	if err != nil {
-		return nil, err
-	}
-	c := &Checkpoint{s.dir.path, dir}
-	if err := s.whileOpen(func() error { return s.engine.saveAsPebble(dir) }); err != nil {
-		return nil, errors.Join(err, c.Close())
-	}
-	return c, nil
-}
-
-// Close frees its files.
-func (c *Checkpoint) Close() error { return os.RemoveAll(c.dir) }
-
-// WriteBackup writes the archive, with the secrets that the data directory holds.
-func (c *Checkpoint) WriteBackup(out io.Writer) error {
-	compressed, err := zstd.NewWriter(out, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1))
-	if err != nil {
-		return err
-	}
-	archive := tar.NewWriter(compressed)
-	if err := archive.AddFS(os.DirFS(c.dir)); err != nil {
-		return err
-	}
-	for _, name := range looseFiles {
-		text, err := os.ReadFile(filepath.Join(c.data, name))
-		if name == formatFile {
-			text, err = fmt.Appendln(nil, Format), nil // a shared store has no such file
+// Checkpoint has all that was acknowledged before the call. It is a Pebble database whichever engine the store has,
+// so a backup of either restores into either.
+func (s *Store) Checkpoint() (*datadir.Checkpoint, error) {
+	return s.dir.NewCheckpoint(func(folder string) error {
+		if s.Shared() {
+			return s.copyToPebble(folder)
 		}
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		} else if err == nil {
-			err = archive.WriteHeader(&tar.Header{Name: name, Mode: 0o600, Size: int64(len(text))})
-		}
-		if err == nil {
-			_, err = archive.Write(text)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return errors.Join(archive.Close(), compressed.Close())
-}
-
-// readBackup visits each file of an archive, and fails unless it is whole.
-func readBackup(in io.Reader, visit func(name string, content io.Reader) error) (hasKey bool, err error) {
-	plain, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1))
-	if err != nil {
-		return false, err
-	}
-	defer plain.Close()
-	var last string
-	for archive := tar.NewReader(plain); ; {
-		entry, err := archive.Next()
-		switch {
-		case errors.Is(err, io.EOF) && last == formatFile:
-			_, err = io.Copy(io.Discard, plain) // the checksum is at the very end
-			return hasKey, err
-		case err != nil:
-			return false, fmt.Errorf("it is not a whole caprun backup: %w", err)
-		case entry.Typeflag == tar.TypeDir:
-			continue
-		case entry.Typeflag != tar.TypeReg || path.Dir(entry.Name) != storeFolder && !slices.Contains(looseFiles, entry.Name):
-			return false, fmt.Errorf("it is not a caprun backup: it holds %q", entry.Name)
-		}
-		if err := visit(entry.Name, archive); err != nil {
-			return false, fmt.Errorf("unpack %s: %w", entry.Name, err)
-		}
-		last, hasKey = entry.Name, hasKey || entry.Name == EncryptionKeyFile
-	}
-}
-
-// CheckBackup reads an archive through, and says whether it holds its own encryption key.
-func CheckBackup(in io.Reader) (hasKey bool, err error) {
-	return readBackup(in, func(string, io.Reader) error { return nil })
-}
-
-// Restore unpacks a backup into a directory that is absent or empty, and leaves that empty if it fails.
-func Restore(in io.Reader, into string) (hasKey bool, err error) {
-	dir := dataDir{vfs.Default, into}
-	if err := dir.create(); err != nil {
-		return false, err
-	}
-	if entries, err := os.ReadDir(into); err != nil {
-		return false, err
-	} else if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() != "lost+found" }) {
-		return false, fmt.Errorf("%s is not empty, and a restore replaces nothing", into)
-	}
-	// While this lies there, a server refuses the directory, and so cannot take half of a store for a whole one.
-	if err = dir.write(restoringFile, ""); err == nil {
-		hasKey, err = dir.unpack(in)
-	}
-	if err != nil {
-		for _, name := range append([]string{storeFolder}, looseFiles...) {
-			err = errors.Join(err, os.RemoveAll(dir.join(name)))
-		}
-	}
-	return hasKey, errors.Join(err, os.Remove(dir.join(restoringFile)), dir.sync(into))
-}
-
-func (d dataDir) unpack(in io.Reader) (hasKey bool, err error) {
-	if err := os.Mkdir(d.join(storeFolder), 0o700); err != nil {
-		return false, err
-	}
-	hasKey, err = readBackup(in, func(name string, content io.Reader) error {
-		file, err := os.OpenFile(d.join(name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-		if err != nil {
-			return err
-		}
-		_, err = io.Copy(file, content)
-		return errors.Join(err, file.Sync(), file.Close())
+		return s.WhileOpen(func() error { return s.local.Checkpoint(folder) })
 	})
-	return hasKey, errors.Join(err, d.sync(d.join(storeFolder)), d.sync(d.path))
+}
+
+// copyRecords calls flush after each few megabytes.
+func copyRecords(from kv.View, set func(key, value []byte), flush func() error) error {
+	unflushed := 0
+	return from.Scan(kv.Everything, func(key, value []byte) error {
+		if slices.Contains(sharedOnly, kv.KeyspaceOf(key)) {
+			return nil
+		}
+		set(key, append([]byte{}, value...)) // an empty value is not a deletion
+		unflushed += len(key) + len(value)
+		if unflushed < kv.MaxBatchBytes {
+			return nil
+		}
+		unflushed = 0
+		return flush()
+	})
+}
+
+func (s *Store) copyToPebble(folder string) error {
+	target, err := pebble.Open(vfs.Default, folder, false, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	into, _ := target.Begin(nil) // Pebble's cannot fail
+	flush := func() error {
+		err := into.Commit()
+		into, _ = target.Begin(nil)
+		return err
+	}
+	_, err = kv.ReadSnapshot(s.DB, func(v kv.View) (struct{}, error) {
+		return struct{}{}, copyRecords(v, func(key, value []byte) { into.Set(key, value) }, flush)
+	})
+	return errors.Join(err, into.Commit(), target.Close())
+}
+
+// RestoreShared copies a backup into a database that has no records, wholly or not at all. The backup's encryption
+// key, if it has one, is left in the data directory.
+func RestoreShared(in io.Reader, options Options) (hasKey bool, err error) {
+	dir := datadir.OnDisk(options.Dir)
+	if err := dir.Create(); err != nil {
+		return false, err
+	}
+	unpacked, err := os.MkdirTemp(options.Dir, "restoring-")
+	if err != nil {
+		return false, err
+	}
+	defer os.RemoveAll(unpacked)
+	if hasKey, err = datadir.Restore(in, unpacked); err != nil {
+		return false, err
+	}
+	source, err := Open(Options{Dir: unpacked, EncryptionKey: options.EncryptionKey, Log: options.Log, MustExist: true})
+	if err != nil {
+		return false, err
+	}
+	defer func() { err = errors.Join(err, source.Close()) }()
+	db, err := postgres.Open(options.URL, postgres.Exclusive, options.Log)
+	if err != nil {
+		return false, err
+	}
+	defer func() { err = errors.Join(err, db.Close()) }()
+	return hasKey, db.Import(func(into *postgres.Batch) error {
+		if err := source.copyToPostgres(into); err != nil || !hasKey {
+			return err
+		}
+		return dir.Adopt(source.dir, datadir.EncryptionKeyFile)
+	})
+}
+
+// copyToPostgres also writes the rows that only a shared store has.
+func (s *Store) copyToPostgres(into *postgres.Batch) error {
+	return s.ApplyTo(into, newLedgerState(true), func(tx *kv.Tx) error {
+		err := tx.Scan(kv.Everything, func(_, _ []byte) error {
+			return errors.New("the database has records of caprun's already, and a restore replaces nothing")
+		})
+		if err != nil {
+			return err
+		}
+		if token, absent := s.dir.Read(datadir.AdminTokenFile); absent == nil {
+			secrets.Put(tx, &token, datadir.AdminTokenFile)
+		}
+		_, err = kv.Read(s.DB, func(v kv.View) (struct{}, error) {
+			if err := copyRecords(v, into.Set, into.Flush); err != nil {
+				return struct{}{}, err
+			}
+			return struct{}{}, loadOpenExecutions(tx, v)
+		})
+		return err
+	})
 }

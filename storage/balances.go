@@ -1,17 +1,19 @@
 package storage
 
-import "caprun/internal/money"
+import (
+	"caprun/internal/money"
+	"caprun/storage/kv"
+)
 
 // maxCachedBalances bounds each kind, not counting those with a hold open.
 const maxCachedBalances = 100_000
 
-// balances are records that nearly every write of a paid run changes. The committer keeps them in memory, so it
-// reads each from the disk once, and writes it once for each batch however many runs have changed it. Those of a
-// shared store it reads again in each batch.
+// balances caches the records that nearly every write of a paid run changes. Each is read from the disk once, and
+// is written once for each batch, however many runs have changed it. A shared store reads them again in each batch.
 //
 // Only the committer's goroutine uses them.
 type balances[Record any] struct {
-	table  table[Record]
+	table  kv.Table[Record]
 	shared bool
 	// held points to the part of a record that is not stored with it, and is nil if there is none.
 	held   func(*Record) *money.Micros
@@ -25,7 +27,7 @@ type balance[Record any] struct {
 	id      string
 	record  Record
 	changed bool
-	// storedHeld is what a shared store has.
+	// storedHeld is the held amount that was read from a shared store.
 	storedHeld money.Micros
 }
 
@@ -34,23 +36,24 @@ type undo[Record any] struct {
 	before  Record
 }
 
-func newBalances[Record any](stored table[Record], shared bool, held func(*Record) *money.Micros) balances[Record] {
+func newBalances[Record any](stored kv.Table[Record], shared bool, held func(*Record) *money.Micros) balances[Record] {
 	return balances[Record]{table: stored, shared: shared, held: held, cached: map[string]*balance[Record]{}}
 }
 
 // edit gives the record, or a zero one. Changes to it are undone if the write fails, and are stored only after save.
-func (b *balances[Record]) edit(v view, id string) (*balance[Record], error) {
+func (b *balances[Record]) edit(v kv.View, id string) (*balance[Record], error) {
 	cached := b.cached[id]
 	if cached == nil {
-		stored, err := b.table.get(v, id)
+		stored, err := b.table.Get(v, id)
 		if err != nil {
 			return nil, err
 		}
-		if cached = (&balance[Record]{id: id}); stored != nil {
+		cached = &balance[Record]{id: id}
+		if stored != nil {
 			cached.record = *stored
 		}
 		if b.shared && b.held != nil {
-			if cached.storedHeld, err = held.getOrZero(v, id); err != nil {
+			if cached.storedHeld, err = held.GetOrZero(v, id); err != nil {
 				return nil, err
 			}
 			*b.held(&cached.record) = cached.storedHeld
@@ -74,13 +77,14 @@ func (b *balances[Record]) endWrite(failed bool) {
 	b.undo = b.undo[:0]
 }
 
-func (b *balances[Record]) endBatch(t *tx) {
+func (b *balances[Record]) endBatch(tx *kv.Tx) {
 	for _, changed := range b.changed {
-		b.table.put(t, &changed.record, changed.id)
+		b.table.Put(tx, &changed.record, changed.id)
 		changed.changed = false
 	}
-	if b.changed = b.changed[:0]; b.shared {
-		b.saveHeld(t)
+	b.changed = b.changed[:0]
+	if b.shared {
+		b.saveHeld(tx)
 		clear(b.cached)
 	}
 	for id, cached := range b.cached { // in random order
@@ -93,14 +97,14 @@ func (b *balances[Record]) endBatch(t *tx) {
 	}
 }
 
-func (b *balances[Record]) saveHeld(t *tx) {
+func (b *balances[Record]) saveHeld(tx *kv.Tx) {
 	for id, cached := range b.cached {
 		switch {
 		case b.held == nil || *b.held(&cached.record) == cached.storedHeld:
 		case *b.held(&cached.record) == 0:
-			held.delete(t, id)
+			held.Delete(tx, id)
 		default:
-			held.put(t, b.held(&cached.record), id)
+			held.Put(tx, b.held(&cached.record), id)
 		}
 	}
 }

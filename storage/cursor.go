@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"caprun/internal/fault"
+	"caprun/storage/kv"
 )
 
 // MaxConsumers bounds the cursors that one user keeps for one capability.
@@ -18,7 +19,7 @@ type Consumer struct {
 }
 
 // Hint goes with SaveCursor.
-func (c Consumer) Hint() []byte { return cursors.key(c.UserID, c.Ref, c.Name) }
+func (c Consumer) Hint() []byte { return cursors.Key(c.UserID, c.Ref, c.Name) }
 
 // Cursor is a consumer's place.
 type Cursor struct {
@@ -28,30 +29,31 @@ type Cursor struct {
 
 // SaveCursor sets a consumer's place.
 func SaveCursor(consumer Consumer, cursor Cursor) Op {
-	return func(tx *tx) error {
-		known, err := tx.has(cursors.key(consumer.UserID, consumer.Ref, consumer.Name))
-		cursors.put(tx, &cursor, consumer.UserID, consumer.Ref, consumer.Name)
+	return func(tx *kv.Tx) error {
+		known, err := tx.Has(cursors.Key(consumer.UserID, consumer.Ref, consumer.Name))
+		cursors.Put(tx, &cursor, consumer.UserID, consumer.Ref, consumer.Name)
 		if known || err != nil {
 			return err
 		}
-		if others, err := tx.count(cursors.under(consumer.UserID, consumer.Ref)); err != nil {
+		if others, err := tx.Count(cursors.Under(consumer.UserID, consumer.Ref)); err != nil {
 			return err
 		} else if others >= MaxConsumers {
-			return fault.Invalid("consumer", "there are %d consumers of %s already; delete a cursor that is no longer read", others, consumer.Ref)
+			return fault.Invalid("consumer", "there are %d consumers of %s already; delete a cursor that is no longer read",
+				others, consumer.Ref)
 		}
-		return tx.requireUser(consumer.UserID)
+		return requireUser(tx.View, consumer.UserID)
 	}
 }
 
 // DeleteCursor forgets a consumer's place.
 func DeleteCursor(consumer Consumer) Op {
-	return func(tx *tx) error {
-		cursors.delete(tx, consumer.UserID, consumer.Ref, consumer.Name)
+	return func(tx *kv.Tx) error {
+		cursors.Delete(tx, consumer.UserID, consumer.Ref, consumer.Name)
 		return nil
 	}
 }
 
 // Cursor returns nil for a consumer that has saved none.
 func (s *Store) Cursor(consumer Consumer) (*Cursor, error) {
-	return read(s, func(v view) (*Cursor, error) { return cursors.get(v, consumer.UserID, consumer.Ref, consumer.Name) })
+	return kv.Read(s.DB, func(v kv.View) (*Cursor, error) { return cursors.Get(v, consumer.UserID, consumer.Ref, consumer.Name) })
 }

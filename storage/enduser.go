@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"caprun/internal/rawjson"
+	"caprun/storage/kv"
 )
 
 // EndUser is one person of a platform.
@@ -20,17 +21,17 @@ type EndUser struct {
 // EnrolEndUser adds the user and gives them the key. If the platform already has a user with that external id,
 // that user gets the key instead and is copied into user.
 func EnrolEndUser(user *EndUser, key *APIKey) Op {
-	return func(tx *tx) error {
-		knownID, err := externalIDs.get(tx.view, user.PlatformID, user.ExternalID)
+	return func(tx *kv.Tx) error {
+		knownID, err := externalIDs.Get(tx.View, user.PlatformID, user.ExternalID)
 		switch {
 		case err != nil:
 		case knownID == nil:
-			endUsers.put(tx, user, user.ID)
-			externalIDs.put(tx, &user.ID, user.PlatformID, user.ExternalID)
-			err = usersOf.add(tx, user.PlatformID, user.ID)
+			endUsers.Put(tx, user, user.ID)
+			externalIDs.Put(tx, &user.ID, user.PlatformID, user.ExternalID)
+			err = usersOf.Add(tx, user.PlatformID, user.ID)
 		default:
 			var known *EndUser
-			if known, err = tx.endUser(user.PlatformID, *knownID); err == nil {
+			if known, err = getEndUser(tx.View, user.PlatformID, *knownID); err == nil {
 				*user = *known
 			}
 		}
@@ -44,40 +45,40 @@ func EnrolEndUser(user *EndUser, key *APIKey) Op {
 
 // DeleteEndUser removes a user with their keys, installs, cursors, polls and feed. Their executions stay until retention ends.
 func DeleteEndUser(platformID, id string) Op {
-	return func(tx *tx) error {
-		user, err := tx.endUser(platformID, id)
+	return func(tx *kv.Tx) error {
+		user, err := getEndUser(tx.View, platformID, id)
 		if err != nil {
 			return err
 		}
-		endUsers.delete(tx, id)
-		tx.notify(Notice{Kind: UserDeleted, ID: id})
-		externalIDs.delete(tx, platformID, user.ExternalID)
+		endUsers.Delete(tx, id)
+		tx.Invalidate(UserDeleted, id)
+		externalIDs.Delete(tx, platformID, user.ExternalID)
 		return errors.Join(
-			usersOf.remove(tx, platformID, id),
-			tx.deleteKeysOf(id),
-			tx.deleteFeed(id),
-			installsOf.each(tx.view, installs.under(id), func(app string) error {
-				tx.deleteInstall(id, app)
+			usersOf.Remove(tx, platformID, id),
+			deleteKeysOf(tx, id),
+			deleteFeed(tx, id),
+			installsOf.Each(tx.View, installs.Under(id), func(app string) error {
+				deleteInstall(tx, id, app)
 				return nil
 			}),
-			tx.deleteAll(cursors.under(id)),
-			tx.deleteAll(polls.under(id)),
+			tx.DeleteAll(cursors.Under(id)),
+			tx.DeleteAll(polls.Under(id)),
 		)
 	}
 }
 
 // EndUser returns the platform's user, or NOT_FOUND.
 func (s *Store) EndUser(platformID, id string) (*EndUser, error) {
-	return read(s, func(v view) (*EndUser, error) { return v.endUser(platformID, id) })
+	return kv.Read(s.DB, func(v kv.View) (*EndUser, error) { return getEndUser(v, platformID, id) })
 }
 
 // EndUsers lists a platform's users, oldest first.
 func (s *Store) EndUsers(platformID string, page Page) (Paged[EndUser], error) {
-	return read(s, func(v view) (Paged[EndUser], error) { return pageOf(v, usersOf, platformID, page, endUsers) })
+	return kv.Read(s.DB, func(v kv.View) (Paged[EndUser], error) { return pageOf(v, usersOf, platformID, page, endUsers) })
 }
 
-func (v view) endUser(platformID, id string) (*EndUser, error) {
-	user, err := endUsers.get(v, id)
+func getEndUser(v kv.View, platformID, id string) (*EndUser, error) {
+	user, err := endUsers.Get(v, id)
 	if err == nil && (user == nil || user.PlatformID != platformID) {
 		return nil, NotFound("end user", id)
 	}
@@ -85,8 +86,8 @@ func (v view) endUser(platformID, id string) (*EndUser, error) {
 }
 
 // requireUser keeps a write that was under way when its user was deleted from bringing their data back.
-func (v view) requireUser(id string) error {
-	exists, err := v.has(endUsers.key(id))
+func requireUser(v kv.View, id string) error {
+	exists, err := v.Has(endUsers.Key(id))
 	if err == nil && !exists {
 		return NotFound("end user", id)
 	}

@@ -2,12 +2,11 @@ package storage
 
 import (
 	"errors"
-	"fmt"
-	"strconv"
 	"time"
 
 	"caprun/internal/apikey"
 	"caprun/internal/rawjson"
+	"caprun/storage/kv"
 )
 
 // maxEventPageBytes ends a page of large events early.
@@ -33,21 +32,14 @@ func EventPrefix(userID string) string {
 	return "evt_" + apikey.HashOf([]byte(userID)).String()[:16]
 }
 
-func sortableSeq(seq uint64) string { return fmt.Sprintf("%016x", seq) }
-
-func parseSeq(sortable string) uint64 {
-	seq, _ := strconv.ParseUint(sortable, 16, 64) // sortableSeq made it
-	return seq
-}
-
 // AppendEvent numbers the event and adds it to the feed. For a user who was deleted it leaves Seq at zero, and
 // does not fail the write that the event reports.
 func AppendEvent(userID string, event *Event) Op {
-	return func(tx *tx) error {
-		last, err := feedHeads.get(tx.view, userID)
+	return func(tx *kv.Tx) error {
+		last, err := feedHeads.Get(tx.View, userID)
 		if last == nil && err == nil {
 			var exists bool
-			if exists, err = tx.has(endUsers.key(userID)); exists {
+			if exists, err = tx.Has(endUsers.Key(userID)); exists {
 				last = new(uint64)
 			}
 		}
@@ -55,25 +47,25 @@ func AppendEvent(userID string, event *Event) Op {
 			return err
 		}
 		event.Seq = *last + 1
-		seq := sortableSeq(event.Seq)
-		feedHeads.put(tx, &event.Seq, userID)
-		events.put(tx, event, userID, seq)
-		keys := [][]byte{events.key(userID, seq)}
+		seq := kv.SortableSeq(event.Seq)
+		feedHeads.Put(tx, &event.Seq, userID)
+		events.Put(tx, event, userID, seq)
+		keys := [][]byte{events.Key(userID, seq)}
 		for _, placement := range event.Placements {
-			keys = append(keys, placed.key(userID, placement, seq))
-			tx.set(keys[len(keys)-1], []byte{})
+			placed.Add(tx, userID, placement, seq)
+			keys = append(keys, placed.Key(userID, placement, seq))
 		}
-		tx.age(agingEvents, event.CreatedAt, keys...)
+		tx.Retain(classEvents, event.CreatedAt, keys...)
 		return nil
 	}
 }
 
-func (t *tx) deleteFeed(userID string) error {
-	used, err := t.has(feedHeads.key(userID))
+func deleteFeed(tx *kv.Tx, userID string) error {
+	used, err := tx.Has(feedHeads.Key(userID))
 	if used {
-		feedHeads.delete(t, userID)
-		t.deleteRange(events.under(userID))
-		t.deleteRange(placed.under(userID))
+		feedHeads.Delete(tx, userID)
+		tx.DeleteRange(events.Under(userID))
+		tx.DeleteRange(placed.Under(userID))
 	}
 	return err
 }
@@ -87,16 +79,16 @@ type FeedPage struct {
 
 // Feed reads up to limit events after the one with that number, oldest first.
 func (s *Store) Feed(userID string, after uint64, limit int) (FeedPage, error) {
-	return read(s, func(v view) (page FeedPage, err error) {
-		if page.Last, err = feedHeads.getOrZero(v, userID); err != nil {
+	return kv.Read(s.DB, func(v kv.View) (page FeedPage, err error) {
+		if page.Last, err = feedHeads.GetOrZero(v, userID); err != nil {
 			return page, err
 		}
-		rows, bytes := events.under(userID), 0
-		rows.lower = events.key(userID, sortableSeq(after+1))
-		err = events.each(v, rows, func(event *Event) error {
+		rows, bytes := events.Under(userID).From(kv.SortableSeq(after+1)), 0
+		err = events.Each(v, rows, func(event *Event) error {
 			page.Events = append(page.Events, *event)
-			if bytes += len(event.Data); len(page.Events) == limit || bytes > maxEventPageBytes {
-				return errStop
+			bytes += len(event.Data)
+			if len(page.Events) == limit || bytes > maxEventPageBytes {
+				return kv.ErrStop
 			}
 			return nil
 		})
@@ -106,8 +98,10 @@ func (s *Store) Feed(userID string, after uint64, limit int) (FeedPage, error) {
 
 // LatestEvents reads a placement's, newest first.
 func (s *Store) LatestEvents(userID, placement string, limit int) ([]Event, error) {
-	return read(s, func(v view) ([]Event, error) {
-		log, err := newestFirst(v, placed.under(userID, placement), limit, func(seq string) (*Event, error) { return events.get(v, userID, seq) })
+	return kv.Read(s.DB, func(v kv.View) ([]Event, error) {
+		log, err := newestFirst(v, placed.Under(userID, placement), limit, func(seq string) (*Event, error) {
+			return events.Get(v, userID, seq)
+		})
 		return log.Records, err
 	})
 }
@@ -123,8 +117,8 @@ var ErrRepeated = errors.New("the webhook is a repeat")
 
 // AcceptPush appends a provider's event unless its body was seen before. Either way it fills in the receipt.
 func AcceptPush(userID, bodyHash string, event *Event, receipt *Receipt) Op {
-	return func(tx *tx) error {
-		if earlier, err := receipts.get(tx.view, event.App, bodyHash); err != nil {
+	return func(tx *kv.Tx) error {
+		if earlier, err := receipts.Get(tx.View, event.App, bodyHash); err != nil {
 			return err
 		} else if earlier != nil {
 			*receipt = *earlier
@@ -136,24 +130,24 @@ func AcceptPush(userID, bodyHash string, event *Event, receipt *Receipt) Op {
 			return NotFound("end user", userID)
 		}
 		*receipt = Receipt{Seq: event.Seq, ProcessedAt: event.CreatedAt}
-		receipts.put(tx, receipt, event.App, bodyHash)
+		receipts.Put(tx, receipt, event.App, bodyHash)
 		// It is remembered for as long as its timestamp would be accepted.
 		since := event.CreatedAt
 		if event.Timestamp.After(since) {
 			since = event.Timestamp
 		}
-		tx.age(agingExpired, since.Add(RepeatWindow), receipts.key(event.App, bodyHash))
+		tx.Retain(classExpired, since.Add(RepeatWindow), receipts.Key(event.App, bodyHash))
 		return nil
 	}
 }
 
 // PushHint goes with AcceptPush.
-func PushHint(app, bodyHash string) Hint { return func() []byte { return receipts.key(app, bodyHash) } }
+func PushHint(app, bodyHash string) Hint { return func() []byte { return receipts.Key(app, bodyHash) } }
 
 // RepeatWindow is how long after its timestamp a webhook is accepted, and known again.
 const RepeatWindow = 24 * time.Hour
 
 // Receipt returns nil for a body that the app has not pushed.
 func (s *Store) Receipt(app, bodyHash string) (*Receipt, error) {
-	return read(s, func(v view) (*Receipt, error) { return receipts.get(v, app, bodyHash) })
+	return kv.Read(s.DB, func(v kv.View) (*Receipt, error) { return receipts.Get(v, app, bodyHash) })
 }

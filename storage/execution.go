@@ -8,6 +8,7 @@ import (
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/manifest"
+	"caprun/storage/kv"
 )
 
 // ExecutionState is where an execution stands.
@@ -105,36 +106,36 @@ func (e *Execution) FinishedAt() time.Time {
 
 // SaveFailure keeps the trace of a read that failed, or of an action that was never accepted.
 func SaveFailure(e Execution) Op {
-	return func(tx *tx) error {
-		tx.keepExecution(agingExecutions, &e, true)
+	return func(tx *kv.Tx) error {
+		keepExecution(tx, classExecutions, &e, true)
 		return nil
 	}
 }
 
 // keepExecution stores one that has ended, until its class's retention has passed.
-func (t *tx) keepExecution(class string, e *Execution, indexed bool) {
-	executions.put(t, e, e.ID)
-	t.age(class, e.FinishedAt(), t.key(executions.keyspace, e.ID))
+func keepExecution(tx *kv.Tx, class string, e *Execution, indexed bool) {
+	executions.Put(tx, e, e.ID)
+	tx.Retain(class, e.FinishedAt(), tx.Key(executions.Keyspace, e.ID))
 	if indexed && e.UserID != "" {
-		executionsOf.add(t, e.PlatformID, e.ID)
-		executionsOf.add(t, e.UserID, e.ID)
-		t.age(class, e.FinishedAt(), executionsOf.key(e.PlatformID, e.ID), executionsOf.key(e.UserID, e.ID))
+		executionsOf.Add(tx, e.PlatformID, e.ID)
+		executionsOf.Add(tx, e.UserID, e.ID)
+		tx.Retain(class, e.FinishedAt(), executionsOf.Key(e.PlatformID, e.ID), executionsOf.Key(e.UserID, e.ID))
 	}
 }
 
 // Execution returns nil if there is none with the id.
 func (s *Store) Execution(id string) (*Execution, error) {
-	return read(s, func(v view) (*Execution, error) { return v.execution(id) })
+	return kv.Read(s.DB, func(v kv.View) (*Execution, error) { return getExecution(v, id) })
 }
 
-// execution looks among the open ones first, so that it cannot miss one that is ending meanwhile.
-func (v view) execution(id string) (*Execution, error) {
-	if open, err := openExecutions.get(v, id); err != nil {
+// getExecution looks among the open ones first, so that it cannot miss one that is ending meanwhile.
+func getExecution(v kv.View, id string) (*Execution, error) {
+	if open, err := openExecutions.Get(v, id); err != nil {
 		return nil, err
 	} else if open != nil {
 		return open.Execution, nil
 	}
-	return executions.get(v, id)
+	return executions.Get(v, id)
 }
 
 // ExecutionQuery selects executions, newest first. An empty field selects all.
@@ -159,7 +160,7 @@ func allows[Text ~string](filter, value Text) bool { return filter == "" || filt
 
 // Executions reads one page of the stored ones.
 func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
-	return read(s, func(v view) (Log[Execution], error) {
+	return kv.Read(s.DB, func(v kv.View) (Log[Execution], error) {
 		openIDs, err := s.openIDs(v, query.PlatformID, query.UserID, func(open openState) bool {
 			return allows(query.State, open.stage.State) && (query.Before == "" || open.id < query.Before)
 		})
@@ -171,12 +172,12 @@ func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
 			openIDs = openIDs[len(openIDs)-query.Limit:]
 			open.Next = openIDs[0]
 		}
-		found, err := v.openAmong(openIDs)
+		found, err := openAmong(v, openIDs)
 		open.Records = slices.DeleteFunc(found, func(e Execution) bool { return !query.Matches(&e) })
 		logs := []Log[Execution]{open}
 		for _, rows := range query.sources() {
 			ended, scanErr := newestFirst(v, rows, query.Limit, func(id string) (*Execution, error) {
-				e, err := executions.get(v, ExecutionPrefix+ids.Suffix(id))
+				e, err := executions.Get(v, ExecutionPrefix+ids.Suffix(id))
 				if e == nil || !query.Matches(e) {
 					return nil, err
 				}
@@ -195,14 +196,20 @@ func (s *Store) Executions(query ExecutionQuery) (Log[Execution], error) {
 func ExecutionID(e *Execution) string { return e.ID }
 
 // sources are the rows that name the ended executions of the query's owner.
-func (q *ExecutionQuery) sources() []span {
+func (q *ExecutionQuery) sources() []kv.Span {
 	switch {
 	case q.State.Open():
 		return nil
 	case q.UserID != "":
-		return []span{executionsOf.under(q.UserID).before(q.Before), entriesOf.under(q.UserID).before(ids.Suffix(q.Before))}
+		return []kv.Span{
+			executionsOf.Under(q.UserID).Before(q.Before),
+			entriesOf.Under(q.UserID).Before(ids.Suffix(q.Before)),
+		}
 	case q.PlatformID != "":
-		return []span{executionsOf.under(q.PlatformID).before(q.Before), entries.under(q.PlatformID).before(ids.Suffix(q.Before))}
+		return []kv.Span{
+			executionsOf.Under(q.PlatformID).Before(q.Before),
+			entries.Under(q.PlatformID).Before(ids.Suffix(q.Before)),
+		}
 	}
-	return []span{executions.under().before(q.Before)}
+	return []kv.Span{executions.Under().Before(q.Before)}
 }

@@ -7,6 +7,7 @@ import (
 	"caprun/internal/ids"
 	"caprun/internal/ledger"
 	"caprun/internal/money"
+	"caprun/storage/kv"
 )
 
 // Funding is a change to a wallet, or with a user to a budget. Its operation fills in the rest.
@@ -32,11 +33,11 @@ type topUpReceipt struct {
 func (f *Funding) keyParts() []string { return []string{f.PlatformID, f.UserID, f.KeyHash} }
 
 // replays reports whether the top-up was made before.
-func (f *Funding) replays(t *tx, amount money.Micros) (bool, error) {
+func (f *Funding) replays(tx *kv.Tx, amount money.Micros) (bool, error) {
 	if f.KeyHash == "" {
 		return false, nil
 	}
-	earlier, err := topUps.get(t.view, f.keyParts()...)
+	earlier, err := topUps.Get(tx.View, f.keyParts()...)
 	if earlier == nil {
 		return false, err
 	}
@@ -47,25 +48,28 @@ func (f *Funding) replays(t *tx, amount money.Micros) (bool, error) {
 	return true, nil
 }
 
-func (f *Funding) record(t *tx, kind EntryKind, transfers []ledger.Transfer) {
+func (f *Funding) record(tx *kv.Tx, kind EntryKind, transfers []ledger.Transfer) {
 	if len(transfers) == 0 {
 		return
 	}
 	f.EntryID = ids.New("", f.At)
-	t.record(&Entry{ID: f.EntryID, Kind: kind, At: f.At, PlatformID: f.PlatformID, UserID: f.UserID, Description: f.Description, Transfers: transfers})
+	addEntry(tx, &Entry{
+		ID: f.EntryID, Kind: kind, At: f.At, PlatformID: f.PlatformID, UserID: f.UserID,
+		Description: f.Description, Transfers: transfers,
+	})
 	if f.KeyHash != "" {
-		topUps.put(t, &topUpReceipt{f.EntryID, transfers[0].Amount}, f.keyParts()...)
-		t.age(agingIdempotency, f.At, topUps.key(f.keyParts()...))
+		topUps.Put(tx, &topUpReceipt{f.EntryID, transfers[0].Amount}, f.keyParts()...)
+		tx.Retain(classIdempotency, f.At, topUps.Key(f.keyParts()...))
 	}
 }
 
-// FundWallet adds the amount. With zero it only reads: what is held is known to the committer alone.
+// FundWallet adds the amount. With zero it only reads: only a write can see what is held.
 func FundWallet(f *Funding, amount money.Micros) Op {
-	return func(tx *tx) error {
-		if _, err := tx.platform(f.PlatformID); err != nil {
+	return func(tx *kv.Tx) error {
+		if _, err := getPlatform(tx.View, f.PlatformID); err != nil {
 			return err
 		}
-		wallet, err := tx.wallets.edit(tx.view, f.PlatformID)
+		wallet, err := stateOf(tx).wallets.edit(tx.View, f.PlatformID)
 		if err != nil {
 			return err
 		}
@@ -78,7 +82,7 @@ func FundWallet(f *Funding, amount money.Micros) Op {
 			return refusal
 		}
 		f.Wallet = wallet.record
-		tx.wallets.save(wallet)
+		stateOf(tx).wallets.save(wallet)
 		f.record(tx, WalletTopUp, []ledger.Transfer{transfer})
 		return nil
 	}
@@ -86,11 +90,11 @@ func FundWallet(f *Funding, amount money.Micros) Op {
 
 // FundBudget applies the change. With none it only reads.
 func FundBudget(f *Funding, change ledger.Change) Op {
-	return func(tx *tx) error {
-		if _, err := tx.endUser(f.PlatformID, f.UserID); err != nil {
+	return func(tx *kv.Tx) error {
+		if _, err := getEndUser(tx.View, f.PlatformID, f.UserID); err != nil {
 			return err
 		}
-		budget, err := tx.budgets.edit(tx.view, f.UserID)
+		budget, err := stateOf(tx).budgets.edit(tx.View, f.UserID)
 		if err != nil {
 			return err
 		}
@@ -98,7 +102,7 @@ func FundBudget(f *Funding, change ledger.Change) Op {
 			return fault.New(fault.NotFound, "end user %s has no budget; the platform sets one with POST", f.UserID)
 		}
 		if budget.record.Roll(f.At) || change != (ledger.Change{}) {
-			tx.budgets.save(budget)
+			stateOf(tx).budgets.save(budget)
 		}
 		f.Before, f.After = budget.record.Budget, budget.record.Budget
 		if replayed, err := f.replays(tx, change.TopUp); replayed || err != nil {
@@ -109,7 +113,8 @@ func FundBudget(f *Funding, change ledger.Change) Op {
 			return refusal
 		}
 		kind := BudgetChange
-		if f.After = budget.record.Budget; change.TopUp > 0 {
+		f.After = budget.record.Budget
+		if change.TopUp > 0 {
 			kind = BudgetTopUp
 		}
 		f.record(tx, kind, transfers)

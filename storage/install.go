@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"caprun/internal/manifest"
+	"caprun/storage/kv"
 )
 
 // Install is a user's link to an app.
@@ -38,32 +39,34 @@ func (i *Install) NeedsAuthorization(service *manifest.Service) bool {
 // SaveInstall adds or replaces an install. Unless it comes with credentials, it is given the stored ones, which
 // a refresh on another node may have replaced.
 func SaveInstall(install *Install, withCredentials bool) Op {
-	return func(tx *tx) error {
-		if stored, err := installs.get(tx.view, install.UserID, install.App); err != nil {
+	return func(tx *kv.Tx) error {
+		if stored, err := installs.Get(tx.View, install.UserID, install.App); err != nil {
 			return err
 		} else if stored != nil && !withCredentials {
 			install.Credentials, install.RefusedUnder = stored.Credentials, stored.RefusedUnder
 		}
-		tx.cannotWait = install.Credentials.RefreshToken != "" // the one before it may be spent
-		installs.put(tx, install, install.UserID, install.App)
-		installsOf.add(tx, install.App, install.UserID)
-		if declared, err := tx.has(apps.key(install.App)); err != nil || !declared {
+		if install.Credentials.RefreshToken != "" {
+			tx.AllowOnLowDisk() // the token before it may be spent
+		}
+		installs.Put(tx, install, install.UserID, install.App)
+		installsOf.Add(tx, install.App, install.UserID)
+		if declared, err := tx.Has(apps.Key(install.App)); err != nil || !declared {
 			return cmp.Or[error](err, NotFound("app", install.App))
 		}
-		return tx.requireUser(install.UserID)
+		return requireUser(tx.View, install.UserID)
 	}
 }
 
 // DeleteInstall removes an install and its credentials.
 func DeleteInstall(userID, app string) Op {
-	return func(tx *tx) error {
-		tx.deleteInstall(userID, app)
+	return func(tx *kv.Tx) error {
+		deleteInstall(tx, userID, app)
 		return nil
 	}
 }
 
-func (t *tx) deleteInstall(userID, app string) {
-	installs.delete(t, userID, app)
-	installsOf.remove(t, app, userID)
-	refreshes.delete(t, userID, app)
+func deleteInstall(tx *kv.Tx, userID, app string) {
+	installs.Delete(tx, userID, app)
+	installsOf.Remove(tx, app, userID)
+	refreshes.Delete(tx, userID, app)
 }

@@ -6,6 +6,7 @@ import (
 
 	"caprun/internal/ledger"
 	"caprun/internal/money"
+	"caprun/storage/kv"
 )
 
 // EntryKind is what an entry records.
@@ -51,13 +52,13 @@ func (e *Entry) Net(account ledger.Account) (net money.Micros) {
 	return net
 }
 
-func (t *tx) record(entry *Entry) {
-	entries.put(t, entry, entry.PlatformID, entry.ID)
+func addEntry(tx *kv.Tx, entry *Entry) {
+	entries.Put(tx, entry, entry.PlatformID, entry.ID)
 	if entry.UserID != "" {
-		entriesOf.add(t, entry.UserID, entry.ID)
+		entriesOf.Add(tx, entry.UserID, entry.ID)
 	}
 	if entry.Run.Final == Unresolved {
-		unresolved.add(t, entry.PlatformID, entry.ID)
+		unresolved.Add(tx, entry.PlatformID, entry.ID)
 	}
 }
 
@@ -82,18 +83,18 @@ func (q *EntryQuery) matches(e *Entry) bool {
 
 // Entries reads a page of the ledger.
 func (s *Store) Entries(query EntryQuery) (Log[Entry], error) {
-	return read(s, func(v view) (Log[Entry], error) {
-		platformIDs, err := v.ledgersOf(query.PlatformID)
+	return kv.Read(s.DB, func(v kv.View) (Log[Entry], error) {
+		platformIDs, err := ledgersOf(v, query.PlatformID)
 		logs := make([]Log[Entry], len(platformIDs))
 		for i := 0; i < len(logs) && err == nil; i++ {
-			rows := entries.under(platformIDs[i])
+			rows := entries.Under(platformIDs[i])
 			if query.Final == Unresolved {
-				rows = unresolved.under(platformIDs[i])
+				rows = unresolved.Under(platformIDs[i])
 			} else if query.UserID != "" {
-				rows = entriesOf.under(query.UserID)
+				rows = entriesOf.Under(query.UserID)
 			}
-			logs[i], err = newestFirst(v, rows.before(query.Before), query.Limit, func(id string) (*Entry, error) {
-				entry, err := entries.get(v, platformIDs[i], id)
+			logs[i], err = newestFirst(v, rows.Before(query.Before), query.Limit, func(id string) (*Entry, error) {
+				entry, err := entries.Get(v, platformIDs[i], id)
 				if entry == nil || !query.matches(entry) {
 					return nil, err
 				}
@@ -104,20 +105,20 @@ func (s *Store) Entries(query EntryQuery) (Log[Entry], error) {
 	})
 }
 
-// ledgersOf gives the platform itself, or for none, all that have a ledger.
-func (v view) ledgersOf(platformID string) ([]string, error) {
+// ledgersOf returns the given platform, or if that is empty, every platform that has a ledger.
+func ledgersOf(v kv.View, platformID string) ([]string, error) {
 	if platformID != "" {
 		return []string{platformID}, nil
 	}
-	return entries.firstParts(v)
+	return entries.FirstParts(v)
 }
 
-// Entry returns nil if the platform, or with none any platform, has no entry with that id.
+// Entry returns nil if the platform has no entry with that id. An empty platformID searches all platforms.
 func (s *Store) Entry(platformID, id string) (*Entry, error) {
-	return read(s, func(v view) (*Entry, error) {
-		platformIDs, err := v.ledgersOf(platformID)
+	return kv.Read(s.DB, func(v kv.View) (*Entry, error) {
+		platformIDs, err := ledgersOf(v, platformID)
 		for owner := range slices.Values(platformIDs) {
-			if entry, err := entries.get(v, owner, id); entry != nil || err != nil {
+			if entry, err := entries.Get(v, owner, id); entry != nil || err != nil {
 				return entry, err
 			}
 		}
@@ -127,5 +128,5 @@ func (s *Store) Entry(platformID, id string) (*Entry, error) {
 
 // Earned is what an app's provider is owed.
 func (s *Store) Earned(app string) (money.Micros, error) {
-	return read(s, func(v view) (money.Micros, error) { return earnings.getOrZero(v, app) })
+	return kv.Read(s.DB, func(v kv.View) (money.Micros, error) { return earnings.GetOrZero(v, app) })
 }

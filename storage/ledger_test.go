@@ -15,6 +15,7 @@ import (
 	"caprun/internal/ids"
 	"caprun/internal/ledger"
 	"caprun/internal/money"
+	"caprun/storage/kv"
 )
 
 // The model shares no code with the ledger, and keeps no balances: it works everything out from a list of events.
@@ -56,13 +57,15 @@ func (m model) figures(user string, day int64) (f figures) {
 		case e.kind == "suspend" && mine:
 			f.suspended = e.amount == 1
 		case e.kind == "settle":
-			if f.balance, f.earned = f.balance-e.amount, f.earned+e.amount; mine && e.chargeUser && e.day == day {
+			f.balance, f.earned = f.balance-e.amount, f.earned+e.amount
+			if mine && e.chargeUser && e.day == day {
 				f.used += e.amount
 			}
 		}
 	}
 	for _, hold := range m.openHolds() {
-		if f.walletHeld += hold.amount; hold.user == user && hold.day == day {
+		f.walletHeld += hold.amount
+		if hold.user == user && hold.day == day {
 			f.held += hold.amount
 		}
 	}
@@ -99,12 +102,15 @@ func (s *simulation) step() (op Op, happens event, refusal fault.Code) {
 	case pick < 9:
 		return FundWallet(s.funding(""), money.Micros(amount)), event{kind: "fund", amount: amount}, ""
 	case pick < 12:
-		return FundBudget(s.funding(user), ledger.Change{TopUp: money.Micros(amount)}), event{kind: "grant", user: user, amount: amount}, ""
+		op = FundBudget(s.funding(user), ledger.Change{TopUp: money.Micros(amount)})
+		return op, event{kind: "grant", user: user, amount: amount}, ""
 	case pick < 14:
-		return FundBudget(s.funding(user), ledger.Change{Max: new(money.Micros(3 * amount))}), event{kind: "grant", user: user, amount: 3*amount - f.most}, ""
+		op = FundBudget(s.funding(user), ledger.Change{Max: new(money.Micros(3 * amount))})
+		return op, event{kind: "grant", user: user, amount: 3*amount - f.most}, ""
 	case pick < 20:
 		suspend := amount % 4 / 3
-		return FundBudget(s.funding(user), ledger.Change{Suspended: new(suspend == 1)}), event{kind: "suspend", user: user, amount: suspend}, ""
+		op = FundBudget(s.funding(user), ledger.Change{Suspended: new(suspend == 1)})
+		return op, event{kind: "suspend", user: user, amount: suspend}, ""
 	case pick < 65 || len(open) == 0:
 		id := ids.New(ExecutionPrefix, s.now)
 		if f.suspended || f.used+f.held+amount > f.most {
@@ -112,7 +118,8 @@ func (s *simulation) step() (op Op, happens event, refusal fault.Code) {
 		} else if f.walletHeld+amount > f.balance {
 			refusal = fault.WalletEmpty
 		}
-		return BeginAction(s.execution(id, user, Run{Price: money.Micros(amount)}), s.now), event{kind: "hold", user: user, run: id, amount: amount, day: s.day()}, refusal
+		op = BeginAction(s.execution(id, user, Run{Price: money.Micros(amount)}), s.now)
+		return op, event{kind: "hold", user: user, run: id, amount: amount, day: s.day()}, refusal
 	}
 	hold := open[slices.Sorted(maps.Keys(open))[s.random.IntN(len(open))]]
 	if earlier := s.model[s.random.IntN(len(s.model))]; earlier.kind == "settle" { // a late answer
@@ -120,7 +127,8 @@ func (s *simulation) step() (op Op, happens event, refusal fault.Code) {
 	}
 	hold.kind, hold.amount, hold.chargeUser = "settle", min(hold.amount, amount/4*4), amount%3 > 0
 	e := s.execution(hold.run, hold.user, Run{Final: Released, Cost: money.Micros(hold.amount)})
-	if e.State = Succeeded; hold.amount > 0 {
+	e.State = Succeeded
+	if hold.amount > 0 {
 		e.Run.Final, e.Run.ChargedUser = Billed, hold.chargeUser
 	}
 	return AdvanceAction(e, Stage{State: Pending}, s.now, new(Settled)), hold, refusal
@@ -134,7 +142,9 @@ func (s *simulation) observe() (all []figures) {
 		earned, err := s.store.Earned("app")
 		require.NoError(s, err)
 		w, b := wallet.Wallet, budget.After
-		all = append(all, figures{int64(w.Balance), int64(w.Held), int64(earned), int64(b.Max), int64(b.Used), int64(b.Held), b.Suspended})
+		all = append(all, figures{
+			int64(w.Balance), int64(w.Held), int64(earned), int64(b.Max), int64(b.Used), int64(b.Held), b.Suspended,
+		})
 	}
 	return all
 }
@@ -146,7 +156,7 @@ func (s *simulation) agreesWith(m model) bool {
 			return false
 		}
 	}
-	open, err := read(s.store, func(v view) ([]string, error) {
+	open, err := kv.Read(s.store.DB, func(v kv.View) ([]string, error) {
 		return s.store.openIDs(v, "", "", func(openState) bool { return true })
 	})
 	require.NoError(s, err)
@@ -177,12 +187,15 @@ func (s *simulation) burst() {
 	}
 	for range awaited {
 		r := <-results
-		require.True(s, r.err == nil && r.refusal == "" || fault.Is(r.err, r.refusal), "got %v, and the model expects %q", r.err, r.refusal)
+		require.True(s, r.err == nil && r.refusal == "" || fault.Is(r.err, r.refusal),
+			"got %v, and the model expects %q", r.err, r.refusal)
 		durable = r.events
 	}
 	if losesPower {
 		if disk, local := s.place.FS.(*vfs.MemFS); local { // the database's power is not this process's
-			s.place.FS = disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: s.random.IntN(101), RNG: rand.New(rand.NewPCG(s.random.Uint64(), 0))})
+			s.place.FS = disk.CrashClone(vfs.CrashCloneCfg{
+				UnsyncedDataPercent: s.random.IntN(101), RNG: rand.New(rand.NewPCG(s.random.Uint64(), 0)),
+			})
 		}
 		require.NoError(s, s.store.Close())
 		s.store = reopen(s.T, s.place)
@@ -208,7 +221,8 @@ func simulate(t *testing.T, place Options, seed uint64) {
 	defer func() { require.NoError(t, s.store.Close()) }()
 	require.NoError(t, s.store.Commit(CreatePlatform(&Platform{ID: "plt"})))
 	for _, user := range buyers {
-		require.NoError(t, s.store.Commit(EnrolEndUser(&EndUser{ID: user, PlatformID: "plt", ExternalID: user}, &APIKey{ID: user, PlatformID: "plt"}),
+		require.NoError(t, s.store.Commit(
+			EnrolEndUser(&EndUser{ID: user, PlatformID: "plt", ExternalID: user}, &APIKey{ID: user, PlatformID: "plt"}),
 			FundBudget(s.funding(user), ledger.Change{Create: true, Max: new(money.Micros(60)), Period: new(ledger.Daily)})))
 		s.model = append(s.model, event{kind: "grant", user: user, amount: 60})
 	}
@@ -224,15 +238,18 @@ func simulate(t *testing.T, place Options, seed uint64) {
 
 func TestVerifyFindsEachDifference(t *testing.T) {
 	for mention, damage := range map[string]Op{
-		"wallet plt: $9 is stored": func(tx *tx) error { wallets.put(tx, &ledger.Wallet{Balance: 9 * money.Dollar}, "plt"); return nil },
-		"wallet plt: nothing":      func(tx *tx) error { wallets.delete(tx, "plt"); return nil },
-		"earnings app":             func(tx *tx) error { earnings.put(tx, new(money.Dollar), "app"); return nil },
-		"$1 is stored as used": func(tx *tx) error {
-			budgets.put(tx, &storedBudget{ledger.Budget{Used: money.Dollar}}, "usr")
+		"wallet plt: $9 is stored": func(tx *kv.Tx) error {
+			wallets.Put(tx, &ledger.Wallet{Balance: 9 * money.Dollar}, "plt")
 			return nil
 		},
-		"transfers do not match a ": func(tx *tx) error {
-			tx.record(&Entry{ID: "x", PlatformID: "plt", Run: Run{Final: Billed, Cost: 1}})
+		"wallet plt: nothing": func(tx *kv.Tx) error { wallets.Delete(tx, "plt"); return nil },
+		"earnings app":        func(tx *kv.Tx) error { earnings.Put(tx, new(money.Dollar), "app"); return nil },
+		"$1 is stored as used": func(tx *kv.Tx) error {
+			budgets.Put(tx, &storedBudget{ledger.Budget{Used: money.Dollar}}, "usr")
+			return nil
+		},
+		"transfers do not match a ": func(tx *kv.Tx) error {
+			addEntry(tx, &Entry{ID: "x", PlatformID: "plt", Run: Run{Final: Billed, Cost: 1}})
 			return nil
 		},
 	} {
@@ -253,7 +270,9 @@ func TestFailedWriteLeavesNoHold(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, place Options) {
 		store, f := open(t, place), &Funding{PlatformID: "plt", At: time.Now()}
 		addUser(t, store)
-		require.NoError(t, store.Commit(FundWallet(f, 10), FundBudget(&Funding{PlatformID: "plt", UserID: "usr", At: f.At}, ledger.Change{Create: true, Max: new(money.Micros(10))})))
+		budget := &Funding{PlatformID: "plt", UserID: "usr", At: f.At}
+		require.NoError(t, store.Commit(FundWallet(f, 10),
+			FundBudget(budget, ledger.Change{Create: true, Max: new(money.Micros(10))})))
 		run := &Execution{ID: "exe", PlatformID: "plt", UserID: "usr", State: Pending, Run: Run{UID: "uid", Price: 10}}
 		require.Error(t, store.Commit(BeginAction(run, f.At), RevokeKey("plt", "no such key")))
 		require.NoError(t, store.Commit(FundWallet(f, 0)))

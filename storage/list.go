@@ -3,6 +3,8 @@ package storage
 import (
 	"cmp"
 	"slices"
+
+	"caprun/storage/kv"
 )
 
 // Page selects part of a list. Number starts at 1.
@@ -15,48 +17,55 @@ type Paged[Record any] struct {
 }
 
 // list is an index that keeps count, so that a total costs no scan.
-type list struct{ index }
+type list struct{ kv.Index }
 
-func (l list) add(tx *tx, owner, id string) error {
-	l.index.add(tx, owner, id)
+func newList(name kv.Keyspace) list { return list{kv.NewIndex(name)} }
+
+// Add stores a row that is not there yet.
+func (l list) Add(tx *kv.Tx, owner, id string) error {
+	l.Index.Add(tx, owner, id)
 	return l.adjust(tx, owner, +1)
 }
 
-func (l list) remove(tx *tx, owner, id string) error {
-	l.index.remove(tx, owner, id)
+// Remove deletes a row that is there.
+func (l list) Remove(tx *kv.Tx, owner, id string) error {
+	l.Index.Remove(tx, owner, id)
 	return l.adjust(tx, owner, -1)
 }
 
-func (l list) adjust(tx *tx, owner string, by int) error {
-	size, err := l.size(tx.view, owner)
-	if size += by; size == 0 {
-		counts.delete(tx, string(l.keyspace), owner)
+func (l list) adjust(tx *kv.Tx, owner string, by int) error {
+	size, err := l.size(tx.View, owner)
+	size += by
+	if size == 0 {
+		counts.Delete(tx, string(l.Keyspace), owner)
 	} else {
-		counts.put(tx, &size, string(l.keyspace), owner)
+		counts.Put(tx, &size, string(l.Keyspace), owner)
 	}
 	return err
 }
 
-func (l list) size(v view, owner string) (int, error) {
-	return counts.getOrZero(v, string(l.keyspace), owner)
+func (l list) size(v kv.View, owner string) (int, error) {
+	return counts.GetOrZero(v, string(l.Keyspace), owner)
 }
 
 // pageOf reads the records that one page of a list names, oldest first.
-func pageOf[Record any](v view, l list, owner string, page Page, records table[Record]) (paged Paged[Record], err error) {
+func pageOf[Record any](v kv.View, l list, owner string, page Page, records kv.Table[Record]) (paged Paged[Record], err error) {
 	skip := (page.Number - 1) * page.Limit
-	if paged.Total, err = l.size(v, owner); err != nil || skip >= paged.Total {
+	paged.Total, err = l.size(v, owner)
+	if err != nil || skip >= paged.Total {
 		return paged, err
 	}
-	err = l.each(v, l.under(owner), func(id string) error {
-		if skip--; skip >= 0 {
+	err = l.Each(v, l.Under(owner), func(id string) error {
+		skip--
+		if skip >= 0 {
 			return nil
 		}
-		record, err := records.get(v, id)
+		record, err := records.Get(v, id)
 		if record != nil {
 			paged.Records = append(paged.Records, *record)
 		}
 		if len(paged.Records) == page.Limit {
-			return errStop
+			return kv.ErrStop
 		}
 		return err
 	})
@@ -73,14 +82,16 @@ type Log[Record any] struct {
 const maxScannedPerPage = 2000
 
 // newestFirst pages through rows whose keys end in an id. Load gives nil for one that is filtered out.
-func newestFirst[Record any](v view, rows span, limit int, load func(id string) (*Record, error)) (log Log[Record], err error) {
+func newestFirst[Record any](
+	v kv.View, rows kv.Span, limit int, load func(id string) (*Record, error),
+) (log Log[Record], err error) {
 	scanned, last := 0, ""
-	err = v.scan(rows.reversed(), func(key, _ []byte) error {
+	err = v.Scan(rows.Reversed(), func(key, _ []byte) error {
 		if len(log.Records) == limit || scanned == maxScannedPerPage {
 			log.Next = last
-			return errStop
+			return kv.ErrStop
 		}
-		scanned, last = scanned+1, lastPart(key)
+		scanned, last = scanned+1, kv.LastPart(key)
 		record, err := load(last)
 		if record != nil {
 			log.Records = append(log.Records, *record)

@@ -1,59 +1,29 @@
 package storage
 
 import (
-	"errors"
-	"fmt"
-	"log/slog"
-	"os"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/require"
 
-	temporary "caprun/bench/lab/postgres"
+	"caprun/storage/kv/kvtest"
 	"caprun/storage/postgres"
 )
 
-const testKey = "an encryption key that is only for tests"
-
-var (
-	server      *temporary.Cluster
-	startServer = sync.OnceValue(func() (err error) {
-		server, err = temporary.Start()
-		return err
-	})
-	databases atomic.Int64
-)
-
-func TestMain(m *testing.M) {
-	code := m.Run()
-	if server != nil && server.Stop() != nil {
-		code = 1
-	}
-	os.Exit(code)
-}
+func TestMain(m *testing.M) { kvtest.Main(m) }
 
 func onDisk(disk vfs.FS) Options {
-	return Options{Dir: "data", FS: disk, EncryptionKey: testKey, Log: slog.New(slog.DiscardHandler)}
+	return Options{Dir: "data", FS: disk, EncryptionKey: kvtest.Key, Log: kvtest.Log}
 }
 
 // inDatabase makes an empty one, which several stores may open.
 func inDatabase(t *testing.T) Options {
 	t.Helper()
-	err := startServer()
-	if errors.Is(err, temporary.ErrNotInstalled) && os.Getenv("CI") == "" {
-		t.Skip("skipped: PostgreSQL is not installed")
-	}
-	require.NoError(t, err)
-	name := fmt.Sprint("test", databases.Add(1))
-	_, err = server.Query("postgres", "CREATE DATABASE "+name)
-	require.NoError(t, err)
-	return Options{Dir: t.TempDir(), URL: server.URL(name), Company: postgres.Nodes, EncryptionKey: testKey, Log: slog.New(slog.DiscardHandler)}
+	url := kvtest.NewDatabase(t)
+	return Options{Dir: t.TempDir(), URL: url, Access: postgres.Shared, EncryptionKey: kvtest.Key, Log: kvtest.Log}
 }
 
-// onEachEngine holds both to the same test.
+// onEachEngine runs the test on both.
 func onEachEngine(t *testing.T, test func(t *testing.T, place Options)) {
 	t.Run("pebble", func(t *testing.T) { test(t, onDisk(vfs.NewCrashableMem())) })
 	t.Run("postgres", func(t *testing.T) { test(t, inDatabase(t)) })

@@ -6,38 +6,39 @@ import (
 	"strings"
 
 	"caprun/internal/manifest"
+	"caprun/storage/kv"
 )
 
 // SaveManifest upserts everything that the manifest mentions, if the revision that it was checked against is still the latest.
 func SaveManifest(m *manifest.Manifest, checkedAgainst int) Op {
-	return func(tx *tx) error {
-		if replaced, err := tx.reviseManifest(""); err != nil || replaced != checkedAgainst {
+	return func(tx *kv.Tx) error {
+		if replaced, err := reviseManifest(tx, ""); err != nil || replaced != checkedAgainst {
 			return cmp.Or[error](err, ErrOutdated)
 		}
 		for name, tier := range m.Tiers {
-			tiers.put(tx, &tier, name)
+			tiers.Put(tx, &tier, name)
 		}
-		tx.cannotWait = true // a server that is started with --apply must come up
+		tx.AllowOnLowDisk() // a server that is started with --apply must come up
 		for name, plan := range m.Plans {
-			plans.put(tx, &plan, strings.ToLower(name))
+			plans.Put(tx, &plan, strings.ToLower(name))
 		}
 		for _, shelf := range m.Shelves {
-			shelves.put(tx, &shelf, shelf.Slug)
+			shelves.Put(tx, &shelf, shelf.Slug)
 		}
 		for _, app := range m.Apps {
-			apps.put(tx, &app, app.ID)
+			apps.Put(tx, &app, app.ID)
 		}
 		for _, entry := range m.Registry {
-			registryEntries.put(tx, &entry, entry.ID)
+			registryEntries.Put(tx, &entry, entry.ID)
 		}
 		return nil
 	}
 }
 
-func (t *tx) reviseManifest(deletedApp string) (replaced int, err error) {
-	replaced, err = revision.getOrZero(t.view)
-	revision.put(t, new(replaced+1))
-	t.notify(Notice{Kind: ManifestChanged, ID: deletedApp})
+func reviseManifest(tx *kv.Tx, deletedApp string) (replaced int, err error) {
+	replaced, err = revision.GetOrZero(tx.View)
+	revision.Put(tx, new(replaced+1))
+	tx.Invalidate(ManifestChanged, deletedApp)
 	return replaced, err
 }
 
@@ -45,18 +46,20 @@ func (t *tx) reviseManifest(deletedApp string) (replaced int, err error) {
 // too many installs for one write, so the app itself goes with the last of them.
 func (s *Store) DeleteApp(id string) (err error) {
 	for more := true; more && err == nil; {
-		err = s.Commit(func(tx *tx) error {
+		err = s.Commit(func(tx *kv.Tx) error {
 			deleted := 0
-			err := installsOf.each(tx.view, installsOf.under(id), func(userID string) error {
-				tx.deleteInstall(userID, id)
-				if deleted++; deleted == maxDeletedPerWrite {
-					return errStop
+			err := installsOf.Each(tx.View, installsOf.Under(id), func(userID string) error {
+				deleteInstall(tx, userID, id)
+				deleted++
+				if deleted == kv.MaxDeletedPerWrite {
+					return kv.ErrStop
 				}
 				return nil
 			})
-			if more = deleted == maxDeletedPerWrite; !more && err == nil {
-				apps.delete(tx, id)
-				_, err = tx.reviseManifest(id)
+			more = deleted == kv.MaxDeletedPerWrite
+			if !more && err == nil {
+				apps.Delete(tx, id)
+				_, err = reviseManifest(tx, id)
 			}
 			return err
 		})
@@ -67,14 +70,14 @@ func (s *Store) DeleteApp(id string) (err error) {
 // Manifest returns the sum of all that were applied, and a number that grows with each change.
 func (s *Store) Manifest() (m *manifest.Manifest, number int, err error) {
 	m = new(manifest.Manifest)
-	number, err = readAtOnce(s, func(v view) (int, error) {
+	number, err = kv.ReadSnapshot(s.DB, func(v kv.View) (int, error) {
 		var errs [5]error
-		m.Tiers, errs[0] = tiers.byName(v)
-		m.Plans, errs[1] = plans.byName(v)
-		m.Shelves, errs[2] = shelves.all(v)
-		m.Apps, errs[3] = apps.all(v)
-		m.Registry, errs[4] = registryEntries.all(v)
-		number, err := revision.getOrZero(v)
+		m.Tiers, errs[0] = tiers.ByName(v)
+		m.Plans, errs[1] = plans.ByName(v)
+		m.Shelves, errs[2] = shelves.All(v)
+		m.Apps, errs[3] = apps.All(v)
+		m.Registry, errs[4] = registryEntries.All(v)
+		number, err := revision.GetOrZero(v)
 		return number, errors.Join(append(errs[:], err)...)
 	})
 	return m, number, err

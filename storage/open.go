@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"caprun/internal/ledger"
+	"caprun/storage/kv"
 )
 
 // openRecord is an action or a run that has not ended, with the money that it holds.
@@ -22,16 +23,16 @@ type Stage struct {
 // Attempting reports whether an attempt has begun whose outcome is not stored.
 func (s Stage) Attempting() bool { return s.Begun > s.Attempts }
 
-// Stage is what a write that follows this record must find.
+// Stage returns the stage that the next write of this execution must find in the store.
 func (e *Execution) Stage() Stage { return Stage{e.State, e.Action.Begun, len(e.Attempts)} }
 
-func (t *tx) noteState(e *Execution, hold ledger.Hold) {
-	t.open.note(t, openState{e.ID, e.PlatformID, e.UserID, e.Stage(), hold})
+func noteState(tx *kv.Tx, e *Execution, hold ledger.Hold) {
+	stateOf(tx).open.note(tx, openState{e.ID, e.PlatformID, e.UserID, e.Stage(), hold})
 }
 
-// openIDs lists, oldest first, those that match among a platform's or a user's. With neither, it is among all.
-func (s *Store) openIDs(v view, platformID, userID string, matches func(openState) bool) (ids []string, err error) {
-	err = s.books.open.each(v, platformID, userID, func(open openState) {
+// openIDs lists the open executions that match, oldest first. An empty platformID or userID selects all.
+func (s *Store) openIDs(v kv.View, platformID, userID string, matches func(openState) bool) (ids []string, err error) {
+	err = s.state.open.each(v, platformID, userID, func(open openState) {
 		if matches(open) {
 			ids = append(ids, open.id)
 		}
@@ -42,17 +43,17 @@ func (s *Store) openIDs(v view, platformID, userID string, matches func(openStat
 
 // UsersWithOpenActions lists those whose actors must run without being asked.
 func (s *Store) UsersWithOpenActions() ([]string, error) {
-	return read(s, func(v view) ([]string, error) {
+	return kv.Read(s.DB, func(v kv.View) ([]string, error) {
 		users := map[string]bool{}
-		err := s.books.open.each(v, "", "", func(open openState) { users[open.userID] = true })
+		err := s.state.open.each(v, "", "", func(open openState) { users[open.userID] = true })
 		return slices.Collect(maps.Keys(users)), err
 	})
 }
 
 // openAmong reads those of the executions that are still open.
-func (v view) openAmong(ids []string) (found []Execution, err error) {
+func openAmong(v kv.View, ids []string) (found []Execution, err error) {
 	for _, id := range ids {
-		record, err := openExecutions.get(v, id)
+		record, err := openExecutions.Get(v, id)
 		if err != nil {
 			return nil, err
 		}
@@ -65,12 +66,12 @@ func (v view) openAmong(ids []string) (found []Execution, err error) {
 
 // openPage lists the open executions that match, of one platform or user, or of all where those are empty.
 func (s *Store) openPage(platformID, userID string, page Page, matches func(openState) bool) (Paged[Execution], error) {
-	return read(s, func(v view) (Paged[Execution], error) {
+	return kv.Read(s.DB, func(v kv.View) (Paged[Execution], error) {
 		ids, err := s.openIDs(v, platformID, userID, matches)
 		if err != nil {
 			return Paged[Execution]{}, err
 		}
-		records, err := v.openAmong(PageOf(ids, page))
+		records, err := openAmong(v, PageOf(ids, page))
 		return Paged[Execution]{Records: records, Total: len(ids)}, err
 	})
 }

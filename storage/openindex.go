@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"caprun/internal/ledger"
+	"caprun/storage/kv"
 )
 
 // openState is what a write must know of an execution that has not ended.
@@ -17,15 +18,15 @@ type openState struct {
 
 // openIndex finds open executions by platform, then user, then id.
 type openIndex interface {
-	find(v view, e *Execution) (state openState, found bool, err error)
+	find(v kv.View, e *Execution) (state openState, found bool, err error)
 	// note adds, replaces or removes one, if the write in progress succeeds.
-	note(t *tx, state openState)
+	note(tx *kv.Tx, state openState)
 	endWrite(failed bool)
 	// each visits those of a platform and a user, in any order. One that is empty selects all.
-	each(v view, platformID, userID string, visit func(openState)) error
+	each(v kv.View, platformID, userID string, visit func(openState)) error
 }
 
-// memoryIndex spares each run two rows, where no other process needs them.
+// memoryIndex is for a store that no other process uses. It saves each run two rows.
 type memoryIndex struct {
 	// Only the committer changes open, so it alone reads it without the lock.
 	mu      sync.RWMutex
@@ -33,18 +34,19 @@ type memoryIndex struct {
 	changes []openState
 }
 
-func (m *memoryIndex) find(_ view, e *Execution) (openState, bool, error) {
+func (m *memoryIndex) find(_ kv.View, e *Execution) (openState, bool, error) {
 	if state := m.open[e.PlatformID][e.UserID][e.ID]; state != nil {
 		return *state, true, nil
 	}
 	return openState{}, false, nil
 }
 
-func (m *memoryIndex) note(_ *tx, state openState) { m.changes = append(m.changes, state) }
+func (m *memoryIndex) note(_ *kv.Tx, state openState) { m.changes = append(m.changes, state) }
 
 func (m *memoryIndex) endWrite(failed bool) {
 	changes := m.changes
-	if m.changes = m.changes[:0]; failed || len(changes) == 0 {
+	m.changes = m.changes[:0]
+	if failed || len(changes) == 0 {
 		return
 	}
 	m.mu.Lock()
@@ -54,10 +56,14 @@ func (m *memoryIndex) endWrite(failed bool) {
 		ofUser := inner(&ofPlatform, change.userID)
 		if change.stage.State.Open() {
 			ofUser[change.id] = new(change)
-		} else if delete(ofUser, change.id); len(ofUser) == 0 {
-			if delete(ofPlatform, change.userID); len(ofPlatform) == 0 {
-				delete(m.open, change.platformID)
-			}
+			continue
+		}
+		delete(ofUser, change.id)
+		if len(ofUser) == 0 {
+			delete(ofPlatform, change.userID)
+		}
+		if len(ofPlatform) == 0 {
+			delete(m.open, change.platformID)
 		}
 	}
 }
@@ -74,7 +80,7 @@ func inner[Value any](outer *map[string]map[string]Value, key string) map[string
 	return found
 }
 
-func (m *memoryIndex) each(_ view, platformID, userID string, visit func(openState)) error {
+func (m *memoryIndex) each(_ kv.View, platformID, userID string, visit func(openState)) error {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	for _, ofPlatform := range oneOrAll(m.open, platformID) {
@@ -94,38 +100,38 @@ func oneOrAll[Value any](values map[string]Value, key string) []Value {
 	return []Value{values[key]}
 }
 
-// storedIndex is rows, which every node sees.
+// storedIndex keeps the index in rows, so that every node sees it.
 type storedIndex struct{}
 
-func (storedIndex) find(v view, e *Execution) (openState, bool, error) {
-	state, err := openStates.get(v, e.PlatformID, e.UserID, e.ID)
+func (storedIndex) find(v kv.View, e *Execution) (openState, bool, error) {
+	state, err := openStates.Get(v, e.PlatformID, e.UserID, e.ID)
 	if state == nil {
 		return openState{}, false, err
 	}
 	return *state, true, nil
 }
 
-func (storedIndex) note(t *tx, state openState) {
+func (storedIndex) note(tx *kv.Tx, state openState) {
 	if state.stage.State.Open() {
-		openStates.put(t, &state, state.platformID, state.userID, state.id)
+		openStates.Put(tx, &state, state.platformID, state.userID, state.id)
 	} else {
-		openStates.delete(t, state.platformID, state.userID, state.id)
+		openStates.Delete(tx, state.platformID, state.userID, state.id)
 	}
 }
 
 func (storedIndex) endWrite(bool) {}
 
-func (storedIndex) each(v view, platformID, userID string, visit func(openState)) (err error) {
+func (storedIndex) each(v kv.View, platformID, userID string, visit func(openState)) (err error) {
 	platformIDs := []string{platformID}
 	if platformID == "" {
-		platformIDs, err = openStates.firstParts(v)
+		platformIDs, err = openStates.FirstParts(v)
 	}
 	for i := 0; i < len(platformIDs) && err == nil; i++ {
-		rows := openStates.under(platformIDs[i])
+		rows := openStates.Under(platformIDs[i])
 		if userID != "" {
-			rows = openStates.under(platformIDs[i], userID)
+			rows = openStates.Under(platformIDs[i], userID)
 		}
-		err = openStates.each(v, rows, func(state *openState) error {
+		err = openStates.Each(v, rows, func(state *openState) error {
 			visit(*state)
 			return nil
 		})

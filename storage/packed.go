@@ -132,11 +132,3 @@ func (b *storedBudget) Pack(f *pack.Fields) {
 	pack.Optional(f, 6, &b.Threshold, func(amount *money.Micros, f *pack.Fields) { pack.Int(f, 1, amount) })
 	pack.Bool(f, 7, &b.Suspended)
 }
-
-// keyList is the keys that one row of the aging table deletes.
-type keyList [][]byte
-
-// Pack implements pack.Message.
-func (l *keyList) Pack(f *pack.Fields) {
-	pack.List(f, 1, (*[][]byte)(l), func(key *[]byte, f *pack.Fields) { pack.Bytes(f, 1, key) })
-}

@@ -12,7 +12,8 @@ import (
 
 // fill gives every field a value of its own, so that one missing from a list, or two with one number, shows.
 func fill(value reflect.Value, next *int64) {
-	switch *next++; {
+	*next++
+	switch {
 	case value.Type() == reflect.TypeFor[time.Time]():
 		value.Set(reflect.ValueOf(time.Unix(*next, *next).UTC()))
 	case value.Kind() == reflect.Struct:
@@ -39,7 +40,7 @@ func fill(value reflect.Value, next *int64) {
 }
 
 func TestEveryFieldIsPacked(t *testing.T) {
-	for _, record := range []pack.Message{new(openRecord), new(Entry), new(storedBudget), new(keyList)} {
+	for _, record := range []pack.Message{new(openRecord), new(Entry), new(storedBudget)} {
 		fill(reflect.ValueOf(record).Elem(), new(int64))
 		if budget, ok := record.(*storedBudget); ok {
 			budget.Held = 0

@@ -6,6 +6,7 @@ import (
 
 	"caprun/internal/fault"
 	"caprun/internal/policy"
+	"caprun/storage/kv"
 )
 
 // Platform is a tenant.
@@ -20,22 +21,22 @@ type Platform struct {
 
 // CreatePlatform adds a platform.
 func CreatePlatform(platform *Platform) Op {
-	return func(tx *tx) error {
-		platforms.put(tx, platform, platform.ID)
-		return allPlatforms.add(tx, everyone, platform.ID)
+	return func(tx *kv.Tx) error {
+		platforms.Put(tx, platform, platform.ID)
+		return allPlatforms.Add(tx, everyone, platform.ID)
 	}
 }
 
 // UpdatePlatform lets change edit the stored record.
 func UpdatePlatform(id string, change func(*Platform)) Op {
-	return func(tx *tx) error {
-		platform, err := tx.platform(id)
+	return func(tx *kv.Tx) error {
+		platform, err := getPlatform(tx.View, id)
 		if err != nil {
 			return err
 		}
 		change(platform)
-		platforms.put(tx, platform, id)
-		tx.notify(Notice{Kind: PlatformChanged, ID: id})
+		platforms.Put(tx, platform, id)
+		tx.Invalidate(PlatformChanged, id)
 		return nil
 	}
 }
@@ -43,34 +44,36 @@ func UpdatePlatform(id string, change func(*Platform)) Op {
 // DeletePlatform removes a platform, its keys and its assistants. Its users must be deleted first: there may be too many
 // for one write, and in that order a crash leaves nothing that cannot be reached.
 func DeletePlatform(id string) Op {
-	return func(tx *tx) error {
-		if _, err := tx.platform(id); err != nil {
+	return func(tx *kv.Tx) error {
+		if _, err := getPlatform(tx.View, id); err != nil {
 			return err
 		}
-		if users, err := usersOf.size(tx.view, id); err != nil {
+		if users, err := usersOf.size(tx.View, id); err != nil {
 			return err
 		} else if users > 0 {
 			return fault.New(fault.Conflict, "end users were added to platform %s while it was being deleted; try again", id)
 		}
-		platforms.delete(tx, id)
-		tx.notify(Notice{Kind: PlatformChanged, ID: id})
-		return errors.Join(tx.deleteKeysOf(id), allPlatforms.remove(tx, everyone, id),
-			assistantsOf.each(tx.view, assistantsOf.under(id), func(assistant string) error { return DeleteAssistant(assistant)(tx) }))
+		platforms.Delete(tx, id)
+		tx.Invalidate(PlatformChanged, id)
+		return errors.Join(deleteKeysOf(tx, id), allPlatforms.Remove(tx, everyone, id),
+			assistantsOf.Each(tx.View, assistantsOf.Under(id), func(assistant string) error {
+				return DeleteAssistant(assistant)(tx)
+			}))
 	}
 }
 
 // Platform returns the record, or NOT_FOUND.
 func (s *Store) Platform(id string) (*Platform, error) {
-	return read(s, func(v view) (*Platform, error) { return v.platform(id) })
+	return kv.Read(s.DB, func(v kv.View) (*Platform, error) { return getPlatform(v, id) })
 }
 
 // Platforms lists them, oldest first.
 func (s *Store) Platforms(page Page) (Paged[Platform], error) {
-	return read(s, func(v view) (Paged[Platform], error) { return pageOf(v, allPlatforms, everyone, page, platforms) })
+	return kv.Read(s.DB, func(v kv.View) (Paged[Platform], error) { return pageOf(v, allPlatforms, everyone, page, platforms) })
 }
 
-func (v view) platform(id string) (*Platform, error) {
-	platform, err := platforms.get(v, id)
+func getPlatform(v kv.View, id string) (*Platform, error) {
+	platform, err := platforms.Get(v, id)
 	if platform == nil && err == nil {
 		return nil, NotFound("platform", id)
 	}

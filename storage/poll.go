@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"caprun/internal/rawjson"
+	"caprun/storage/kv"
 )
 
 // Poll is the schedule of one snapshot. The answer is not stored: it is fetched again after a restart.
@@ -26,24 +27,24 @@ func (p *Poll) owner() string { return cmp.Or(p.UserID, p.Ref) }
 
 // SavePoll adds or replaces a schedule.
 func SavePoll(poll Poll) Op {
-	return func(tx *tx) error {
-		polls.put(tx, &poll, poll.owner(), poll.ID)
+	return func(tx *kv.Tx) error {
+		polls.Put(tx, &poll, poll.owner(), poll.ID)
 		if poll.UserID == "" {
 			return nil
 		}
-		return tx.requireUser(poll.UserID)
+		return requireUser(tx.View, poll.UserID)
 	}
 }
 
 // DeletePoll removes a schedule.
 func DeletePoll(poll Poll) Op {
-	return func(tx *tx) error {
-		polls.delete(tx, poll.owner(), poll.ID)
+	return func(tx *kv.Tx) error {
+		polls.Delete(tx, poll.owner(), poll.ID)
 		return nil
 	}
 }
 
 // Polls lists the schedules of a user, or of a shared capability.
 func (s *Store) Polls(owner string) ([]Poll, error) {
-	return read(s, func(v view) ([]Poll, error) { return polls.all(v, owner) })
+	return kv.Read(s.DB, func(v kv.View) ([]Poll, error) { return polls.All(v, owner) })
 }

@@ -6,6 +6,7 @@ import (
 	"caprun/internal/ids"
 	"caprun/internal/ledger"
 	"caprun/internal/money"
+	"caprun/storage/kv"
 )
 
 // FinalState is how a run ended, as far as money goes.
@@ -44,25 +45,25 @@ func (e *Execution) IsRun() bool { return e.Run.UID != "" }
 // RunID is the execution's id as a UUID.
 func (e *Execution) RunID() string { return ids.UUID(ids.Suffix(e.ID)) }
 
-func (t *tx) payers(e *Execution) (*balance[storedBudget], *balance[ledger.Wallet], error) {
-	budget, err := t.budgets.edit(t.view, e.UserID)
+func payers(tx *kv.Tx, e *Execution) (*balance[storedBudget], *balance[ledger.Wallet], error) {
+	budget, err := stateOf(tx).budgets.edit(tx.View, e.UserID)
 	if err != nil {
 		return nil, nil, err
 	}
-	wallet, err := t.wallets.edit(t.view, e.PlatformID)
+	wallet, err := stateOf(tx).wallets.edit(tx.View, e.PlatformID)
 	return budget, wallet, err
 }
 
-func (t *tx) placeHold(e *Execution, now time.Time) (ledger.Hold, error) {
+func placeHold(tx *kv.Tx, e *Execution, now time.Time) (ledger.Hold, error) {
 	if e.Run.Price == 0 {
 		return ledger.Hold{}, nil
 	}
-	budget, wallet, err := t.payers(e)
+	budget, wallet, err := payers(tx, e)
 	if err != nil {
 		return ledger.Hold{}, err
 	}
 	if budget.record.Roll(now) {
-		t.budgets.save(budget)
+		stateOf(tx).budgets.save(budget)
 	}
 	hold, refusal := ledger.Place(e.Run.Price, &budget.record.Budget, &wallet.record)
 	if refusal != nil {
@@ -79,27 +80,28 @@ type Settled struct {
 }
 
 // settle resolves the hold, and writes the run's entry in the ledger.
-func (t *tx) settle(e *Execution, hold ledger.Hold, settled *Settled) error {
+func settle(tx *kv.Tx, e *Execution, hold ledger.Hold, settled *Settled) error {
 	entry := runEntry(e)
 	if hold.Amount > 0 {
-		budget, wallet, err := t.payers(e)
+		budget, wallet, err := payers(tx, e)
 		if err != nil {
 			return err
 		}
-		earned, err := t.earnings.edit(t.view, e.App)
+		earned, err := stateOf(tx).earnings.edit(tx.View, e.App)
 		if err != nil {
 			return err
 		}
 		wasLow := budget.record.Low()
-		entry.Hold, entry.Transfers = hold, hold.Settle(e.Run.Cost, e.Run.ChargedUser, &budget.record.Budget, &wallet.record, &earned.record)
+		entry.Hold = hold
+		entry.Transfers = hold.Settle(e.Run.Cost, e.Run.ChargedUser, &budget.record.Budget, &wallet.record, &earned.record)
 		if len(entry.Transfers) > 0 {
-			t.budgets.save(budget)
-			t.wallets.save(wallet)
-			t.earnings.save(earned)
+			stateOf(tx).budgets.save(budget)
+			stateOf(tx).wallets.save(wallet)
+			stateOf(tx).earnings.save(earned)
 		}
 		*settled = Settled{BecameLow: !wasLow && budget.record.Low(), Budget: budget.record.Budget}
 	}
-	t.record(&entry)
+	addEntry(tx, &entry)
 	return nil
 }
 
@@ -112,8 +114,8 @@ func runEntry(e *Execution) Entry {
 
 // SaveFreeRun puts a read that was made as a run on the audit trail.
 func SaveFreeRun(e *Execution) Op {
-	return func(tx *tx) error {
-		tx.record(new(runEntry(e)))
+	return func(tx *kv.Tx) error {
+		addEntry(tx, new(runEntry(e)))
 		return nil
 	}
 }

@@ -1,27 +1,29 @@
-// Package storage keeps caprun's durable records, in Pebble or in PostgreSQL. Callers read records and commit
-// operations; keys and batches stay inside.
+// Package storage has caprun's durable records and the operations on them. Callers read records and commit
+// operations, and never see a key. layout.go lists the tables.
+//
+// Package kv runs the transactions, on the engine in package pebble or the one in package postgres.
 package storage
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"caprun/internal/fault"
+	"caprun/storage/datadir"
+	"caprun/storage/kv"
+	"caprun/storage/pebble"
 	"caprun/storage/postgres"
 )
-
-var errClosed = fault.New(fault.Overloaded, "caprun is shutting down")
 
 // Options say where a store lives.
 type Options struct {
 	Dir string
 	// URL names a PostgreSQL database. Dir then holds only secrets, and backups while they are made.
-	URL     string
-	Company postgres.Company
+	URL    string
+	Access postgres.Access
 	// EncryptionKey seals secrets and payloads. When it is empty, the key is a file in Dir, which Pebble's first start makes.
 	EncryptionKey string
 	Log           *slog.Logger
@@ -35,131 +37,114 @@ type Options struct {
 
 // Store is one open data directory or database.
 type Store struct {
-	dir    dataDir
-	engine engine
-	// shared says that other processes may write too, so that nothing in memory outlasts a batch.
-	shared bool
-	log    *slog.Logger
-	sealer sealer
-	books  *books
-	*committer
-	follower
-	scanned atomic.Int64
-
-	// open is held for reading during a read, because Pebble panics when used after Close.
-	open   sync.RWMutex
-	closed bool
+	*kv.DB
+	dir datadir.Dir
+	// local is nil if the store is in PostgreSQL.
+	local *pebble.Engine
+	state *ledgerState
 }
 
 // Open opens the store, or makes it. One that a newer caprun wrote is refused before anything is touched.
 func Open(options Options) (*Store, error) {
-	s := &Store{dir: dataDir{fs: options.FS, path: options.Dir}, shared: options.URL != "", log: options.Log}
-	if s.dir.fs == nil {
-		s.dir.fs = vfs.Default
+	s := &Store{dir: datadir.OnDisk(options.Dir), state: newLedgerState(options.URL != "")}
+	if options.FS != nil {
+		s.dir.FS = options.FS
 	}
 	open := s.openLocal
-	if s.shared {
+	if options.URL != "" {
 		open = s.openShared
 	}
-	if err := open(options); err != nil {
+	switch err := open(options); {
+	case err == nil:
+		return s, nil
+	case errors.Is(err, kv.ErrWrongKey):
+		return nil, fmt.Errorf("%w; check CAPRUN_ENCRYPTION_KEY and %s", err, s.dir.Join(datadir.EncryptionKeyFile))
+	case s.DB != nil:
 		return nil, errors.Join(err, s.Close())
+	default:
+		return nil, err
 	}
-	return s, nil
 }
 
 func (s *Store) openLocal(options Options) error {
-	initialised, err := s.dir.prepare(options.MustExist)
+	initialised, err := s.dir.Prepare(options.MustExist)
 	if err != nil {
 		return err
 	}
-	local, err := openPebble(s.dir, initialised, options.Log)
+	s.local, err = pebble.Open(s.dir.FS, s.dir.Join(datadir.StoreFolder), initialised, options.Log)
+	if errors.Is(err, pebble.ErrLocked) {
+		return fmt.Errorf("the data directory %s is in use by another caprun", s.dir.Path)
+	} else if err != nil {
+		return fmt.Errorf("open the store in %s: %w", s.dir.Path, err)
+	}
+	sealer, err := s.findKey(options.EncryptionKey, !initialised)
+	if err != nil {
+		return errors.Join(err, s.local.Close())
+	}
+	s.DB, err = kv.Open(kv.Config{
+		Engine: s.local, Sealer: sealer, State: s.state, Log: options.Log,
+		DiskIsLow: func() bool { return !s.dir.HasFree(options.MinFreeBytes) },
+	})
 	if err != nil {
 		return err
 	}
-	s.engine = local
-	if s.sealer, err = s.dir.sealer(options.EncryptionKey, !initialised); err != nil {
-		return err
+	err = s.Commit(indexAssistants, func(tx *kv.Tx) error { return loadOpenExecutions(tx, tx.View) })
+	if err == nil && !initialised {
+		err = s.dir.WriteFormat()
 	}
-	if _, err = read(s, s.checkKey); err == nil {
-		s.books, err = read(s, loadBooks)
-	}
-	if err != nil {
-		return err
-	}
-	s.committer = startCommitter(s, func() bool { return s.dir.hasFree(options.MinFreeBytes) })
-	if err = s.setUp(); err == nil && !initialised {
-		err = s.dir.writeFormat()
-	}
-	return errors.Join(err, s.dir.fs.RemoveAll(s.dir.join(checkpointsFolder))) // left by a crash during a backup
+	return errors.Join(err, s.dir.RemoveCheckpoints())
 }
 
-// setUp adds what a new store lacks, or one that an earlier release has made.
-func (s *Store) setUp() error {
-	return s.Commit(func(tx *tx) error {
-		tx.cannotWait = true
-		proven, err := s.checkKey(tx.view)
-		if !proven {
-			keyProof.put(tx, new(true))
+func (s *Store) openShared(options Options) error {
+	if s.dir.HasStore() && !options.MustExist {
+		return fmt.Errorf("%s holds a store of its own, which --store would hide; "+
+			"restore a backup of it into the database, and name another directory with --data", s.dir.Path)
+	}
+	if _, absent := s.dir.Read(datadir.EncryptionKeyFile); absent != nil && options.EncryptionKey == "" {
+		return errors.New("a PostgreSQL store needs CAPRUN_ENCRYPTION_KEY, the same on every node; " +
+			"for a new store, make one with: openssl rand -hex 32")
+	}
+	sealer, err := s.findKey(options.EncryptionKey, false)
+	if err != nil {
+		return err
+	}
+	engine, err := postgres.Open(options.URL, options.Access, options.Log)
+	if err != nil {
+		return err
+	}
+	s.DB, err = kv.Open(kv.Config{Engine: engine, Sealer: sealer, State: s.state, ReadOnly: options.MustExist, Log: options.Log})
+	if err != nil || options.MustExist {
+		return err
+	}
+	return s.Commit(indexAssistants)
+}
+
+// findKey uses the given encryption key, or else the one in the data directory.
+func (s *Store) findKey(secret string, mayMake bool) (_ kv.Sealer, err error) {
+	switch {
+	case secret != "":
+	case mayMake:
+		secret, err = s.dir.Secret(datadir.EncryptionKeyFile, "")
+	default:
+		secret, err = s.dir.Read(datadir.EncryptionKeyFile)
+		if errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s",
+				s.dir.Join(datadir.EncryptionKeyFile))
 		}
-		return err
-	}, indexAssistants)
-}
-
-// Shared reports whether other processes may be writing to the store.
-func (s *Store) Shared() bool { return s.shared }
-
-// Close commits what is queued, then closes the store.
-func (s *Store) Close() error {
-	if s.stopFollowing(); s.committer != nil {
-		s.stop()
 	}
-	s.open.Lock()
-	defer s.open.Unlock()
-	if s.closed = true; s.engine == nil {
-		return nil
+	if err != nil {
+		return kv.Sealer{}, err
 	}
-	return s.engine.close()
+	return kv.NewSealer(secret)
 }
 
 // MemoryBytes is what Pebble's block cache and memory tables take.
 func (s *Store) MemoryBytes() (bytes int64) {
-	_ = s.whileOpen(func() error { // a closed store takes none
-		bytes = s.engine.memoryBytes()
+	_ = s.WhileOpen(func() error { // a closed store takes none
+		if s.local != nil {
+			bytes = s.local.MemoryBytes()
+		}
 		return nil
 	})
 	return bytes
-}
-
-// RowsScanned counts the rows that all scans have visited.
-func (s *Store) RowsScanned() int64 { return s.scanned.Load() }
-
-func (s *Store) whileOpen(work func() error) error {
-	s.open.RLock()
-	defer s.open.RUnlock()
-	if s.closed {
-		return errClosed
-	}
-	return work()
-}
-
-func (s *Store) view(from rows) view { return view{rows: from, sealer: s.sealer, scanned: &s.scanned} }
-
-// read runs a query on what is durable. Writes may come between one of its lookups and the next.
-func read[Result any](s *Store, query func(view) (Result, error)) (Result, error) {
-	return readRows(s, false, query)
-}
-
-// readAtOnce is read for a query that must see one moment.
-func readAtOnce[Result any](s *Store, query func(view) (Result, error)) (Result, error) {
-	return readRows(s, true, query)
-}
-
-func readRows[Result any](s *Store, consistent bool, query func(view) (Result, error)) (result Result, err error) {
-	err = s.whileOpen(func() error {
-		return s.engine.read(consistent, func(from rows) (err error) {
-			result, err = query(s.view(from))
-			return err
-		})
-	})
-	return result, err
 }

@@ -3,7 +3,6 @@ package storage
 import (
 	"fmt"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -13,12 +12,14 @@ import (
 	"caprun/internal/ids"
 	"caprun/internal/manifest"
 	"caprun/internal/registry"
+	"caprun/storage/kv"
 )
 
 func addUser(t *testing.T, store *Store) {
 	t.Helper()
 	require.NoError(t, store.Commit(CreatePlatform(&Platform{ID: "plt"}),
-		EnrolEndUser(&EndUser{ID: "usr", PlatformID: "plt", ExternalID: "ann"}, &APIKey{ID: "key", PlatformID: "plt", Hash: "hash"})))
+		EnrolEndUser(&EndUser{ID: "usr", PlatformID: "plt", ExternalID: "ann"},
+			&APIKey{ID: "key", PlatformID: "plt", Hash: "hash"})))
 }
 
 func consumer(name string) Consumer { return Consumer{UserID: "usr", Ref: "acme/page", Name: name} }
@@ -48,7 +49,11 @@ func TestDeletedTenantLeavesNoRowsAndTakesNoMore(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, place Options) {
 		store := open(t, place)
 		addUser(t, store)
-		writes := []Op{SaveCursor(consumer("a"), Cursor{}), SaveInstall(&Install{UserID: "usr", App: "acme"}, true), SavePoll(Poll{ID: "p", UserID: "usr"})}
+		writes := []Op{
+			SaveCursor(consumer("a"), Cursor{}),
+			SaveInstall(&Install{UserID: "usr", App: "acme"}, true),
+			SavePoll(Poll{ID: "p", UserID: "usr"}),
+		}
 		require.NoError(t, store.Commit(SaveManifest(&manifest.Manifest{Apps: []manifest.App{{ID: "acme"}}}, 0)))
 		require.NoError(t, store.Commit(writes...))
 		require.NoError(t, store.Commit(DeleteEndUser("plt", "usr")))
@@ -56,8 +61,8 @@ func TestDeletedTenantLeavesNoRowsAndTakesNoMore(t *testing.T) {
 		for _, late := range writes {
 			require.Error(t, store.Commit(late))
 		}
-		left, err := read(store, func(v view) (names []string, err error) {
-			err = copyRecords(v.rows, func(key, _ []byte) { names = append(names, strings.Split(string(key), "\x00")[0]) }, nil)
+		left, err := kv.Read(store.DB, func(v kv.View) (names []string, err error) {
+			err = copyRecords(v, func(key, _ []byte) { names = append(names, string(kv.KeyspaceOf(key))) }, nil)
 			return names, err
 		})
 		require.NoError(t, err)
@@ -69,8 +74,11 @@ func TestSweepGoesOnPastOneWrite(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, place Options) {
 		store, now := open(t, place), time.Now()
 		var failures []Op
-		for i := range 3*maxDeletedPerWrite + 1 {
-			failures = append(failures, SaveFailure(Execution{ID: ids.New(ExecutionPrefix, now), UserID: "usr", PlatformID: "plt", CreatedAt: now.Add(-time.Duration(i) * time.Hour)}))
+		for i := range 3*kv.MaxDeletedPerWrite + 1 {
+			failures = append(failures, SaveFailure(Execution{
+				ID: ids.New(ExecutionPrefix, now), UserID: "usr", PlatformID: "plt",
+				CreatedAt: now.Add(-time.Duration(i) * time.Hour),
+			}))
 		}
 		require.NoError(t, store.Commit(failures...))
 		require.NoError(t, store.Sweep(t.Context(), now, Retention{Executions: time.Minute}))
@@ -85,7 +93,8 @@ func TestScansSeeTheirBatchAndCrossPages(t *testing.T) {
 		const count = 300
 		store, gate, results := open(t, place), make(chan struct{}), make(chan error, count+1)
 		addUser(t, store)
-		store.Submit(Author{}, func(err error) { results <- err }, func(*tx) error { <-gate; return nil }) // so that the rest share a batch
+		// The first write waits, so that the rest share a batch.
+		store.Submit(Author{}, func(err error) { results <- err }, func(*kv.Tx) error { <-gate; return nil })
 		for n := range count {
 			store.Submit(Author{}, func(err error) { results <- err }, CreateEndpoint(&Endpoint{ID: fmt.Sprint(n), Owner: "plt"}))
 			store.Submit(Author{}, func(error) {}, AppendEvent("usr", &Event{Placements: []string{"home"}, Data: []byte("0")}))
@@ -116,29 +125,15 @@ func TestScansSeeTheirBatchAndCrossPages(t *testing.T) {
 	})
 }
 
-func TestOwnersAreListedOnceHoweverManyRowsTheyHave(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, place Options) {
-		store := open(t, place)
-		var owners []string
-		for rows := 1; rows <= 3*maxSteppedRows; rows++ {
-			owners = append(owners, fmt.Sprintf("acme/%02d", rows))
-			for n := range rows {
-				require.NoError(t, store.Commit(SavePoll(Poll{ID: fmt.Sprint(n), Ref: owners[rows-1]})))
-			}
-		}
-		listed, err := store.OwnersOfPolls()
-		require.NoError(t, err)
-		require.Equal(t, owners, listed)
-	})
-}
-
 func TestWriteThatRestsOnAnOldRecordIsRefused(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, place Options) {
 		store, run := open(t, place), newRun("")
 		addBuyer(t, store, 1)
 		require.NoError(t, store.Commit(BeginAction(run, time.Now())))
 		for _, step := range []func(*Execution){
-			func(e *Execution) { e.Attempts = make([]Attempt, 1) }, func(e *Execution) { e.Action.Begun++ }, func(e *Execution) { e.State = Failed },
+			func(e *Execution) { e.Attempts = make([]Attempt, 1) },
+			func(e *Execution) { e.Action.Begun++ },
+			func(e *Execution) { e.State = Failed },
 		} {
 			from := run.Stage()
 			step(run)
@@ -154,12 +149,12 @@ func TestWriteThatRestsOnAnOldRecordIsRefused(t *testing.T) {
 func TestAssistantsFromBeforeTheirIndexAreListed(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, place Options) {
 		earlier := reopen(t, place)
-		require.NoError(t, earlier.Commit(func(tx *tx) error {
-			built.delete(tx, string(assistantsFor.keyspace))
+		require.NoError(t, earlier.Commit(func(tx *kv.Tx) error {
+			built.Delete(tx, string(assistantsFor.Keyspace))
 			for id, owner := range map[string]string{"1": "usr_ann", "2": "usr_bob", "3": "the boss"} {
-				assistants.put(tx, &Assistant{ID: id, PlatformID: "plt", OwnerID: owner}, id)
+				assistants.Put(tx, &Assistant{ID: id, PlatformID: "plt", OwnerID: owner}, id)
 			}
-			assistants.put(tx, &Assistant{ID: "4", PlatformID: "plt", Type: registry.OrgShared}, "4")
+			assistants.Put(tx, &Assistant{ID: "4", PlatformID: "plt", Type: registry.OrgShared}, "4")
 			return nil
 		}))
 		require.NoError(t, earlier.Close())
@@ -168,18 +163,4 @@ func TestAssistantsFromBeforeTheirIndexAreListed(t *testing.T) {
 		require.Equal(t, 2, paged.Total)
 		require.Equal(t, []string{"1", "4"}, []string{paged.Records[0].ID, paged.Records[1].ID})
 	})
-}
-
-func TestSealedRecordIsBoundToItsKey(t *testing.T) {
-	s, err := newSealer(testKey)
-	require.NoError(t, err)
-	for _, record := range []string{`"small"`, `"` + strings.Repeat("large", compressFromBytes) + `"`} {
-		sealed := s.seal([]byte("ann"), []byte(record))
-		require.Less(t, len(sealed), 200)
-		opened, err := s.unseal([]byte("ann"), sealed)
-		require.NoError(t, err)
-		require.Equal(t, record, string(opened))
-		_, err = s.unseal([]byte("bob"), sealed)
-		require.ErrorIs(t, err, errUnsealable)
-	}
 }

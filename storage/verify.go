@@ -8,6 +8,7 @@ import (
 
 	"caprun/internal/ledger"
 	"caprun/internal/money"
+	"caprun/storage/kv"
 )
 
 // Audit is what Verify has found.
@@ -27,13 +28,16 @@ type sums struct {
 
 // Verify recomputes every balance from the ledger, and compares it with the stored one.
 func (s *Store) Verify() (Audit, error) {
-	return readAtOnce(s, func(v view) (audit Audit, err error) {
-		totals := sums{map[string]money.Micros{}, map[string]money.Micros{}, map[string]money.Micros{}, map[string]map[int]money.Micros{}}
-		err = entries.each(v, entries.under(), func(entry *Entry) error {
+	return kv.ReadSnapshot(s.DB, func(v kv.View) (audit Audit, err error) {
+		totals := sums{
+			wallets: map[string]money.Micros{}, caps: map[string]money.Micros{}, earnings: map[string]money.Micros{},
+			used: map[string]map[int]money.Micros{},
+		}
+		err = entries.Each(v, entries.Under(), func(entry *Entry) error {
 			audit.add(entry, totals)
 			return nil
 		})
-		return audit, errors.Join(err, audit.checkHolds(v, totals, s.shared), audit.checkBalances(v, totals))
+		return audit, errors.Join(err, audit.checkHolds(v, totals, s.Shared()), audit.checkBalances(v, totals))
 	})
 }
 
@@ -60,25 +64,26 @@ func (a *Audit) add(e *Entry, totals sums) {
 	}
 	if run := e.Run; e.Net(ledger.Earnings) != run.Cost || run.Cost > e.Hold.Amount || (run.Cost > 0) != (run.Final == Billed) ||
 		run.ChargedUser && spent != run.Cost || !run.ChargedUser && spent != 0 {
-		a.differ("entry %s: its transfers do not match a %s run that cost $%s of the $%s held", e.ID, run.Final, run.Cost, e.Hold.Amount)
+		a.differ("entry %s: its transfers do not match a %s run that cost $%s of the $%s held",
+			e.ID, run.Final, run.Cost, e.Hold.Amount)
 	}
 }
 
-func (a *Audit) checkHolds(v view, totals sums, stored bool) error {
+func (a *Audit) checkHolds(v kv.View, totals sums, stored bool) error {
 	holding := map[string]money.Micros{} // by platform or user
-	err := openExecutions.each(v, openExecutions.under(), func(open *openRecord) error {
+	err := openExecutions.Each(v, openExecutions.Under(), func(open *openRecord) error {
 		if open.Hold.Amount == 0 {
 			return nil
 		}
 		e := open.Execution
 		a.OpenHolds++
 		holding[e.PlatformID] += open.Hold.Amount
-		if budget, err := budgets.getOrZero(v, e.UserID); err != nil {
+		if budget, err := budgets.GetOrZero(v, e.UserID); err != nil {
 			return err
 		} else if budget.Epoch == open.Hold.Epoch {
 			holding[e.UserID] += open.Hold.Amount
 		}
-		settled, err := v.has(entries.key(e.PlatformID, runEntry(e).ID))
+		settled, err := v.Has(entries.Key(e.PlatformID, runEntry(e).ID))
 		if settled {
 			a.differ("run %s is settled, but still holds $%s", e.RunID(), open.Hold.Amount)
 		}
@@ -95,10 +100,14 @@ func (a *Audit) checkHolds(v view, totals sums, stored bool) error {
 	return err
 }
 
-func (a *Audit) checkBalances(v view, totals sums) error {
+func (a *Audit) checkBalances(v kv.View, totals sums) error {
 	var errs [3]error
-	a.Wallets, errs[0] = compareAll(a, v, wallets, totals.wallets, func(_ string, w *ledger.Wallet) money.Micros { return w.Balance })
-	a.Apps, errs[1] = compareAll(a, v, earnings, totals.earnings, func(_ string, earned *money.Micros) money.Micros { return *earned })
+	a.Wallets, errs[0] = compareAll(a, v, wallets, totals.wallets, func(_ string, w *ledger.Wallet) money.Micros {
+		return w.Balance
+	})
+	a.Apps, errs[1] = compareAll(a, v, earnings, totals.earnings, func(_ string, earned *money.Micros) money.Micros {
+		return *earned
+	})
 	a.Budgets, errs[2] = compareAll(a, v, budgets, totals.caps, func(userID string, b *storedBudget) money.Micros {
 		if used := totals.used[userID][b.Epoch]; used != b.Used {
 			a.differ("budget %s: $%s is stored as used, and the ledger gives $%s", userID, b.Used, used)
@@ -109,22 +118,20 @@ func (a *Audit) checkBalances(v view, totals sums) error {
 }
 
 // compareAll also finds balances that the ledger has and the table lacks.
-func compareAll[Record any](a *Audit, v view, stored table[Record], computed map[string]money.Micros, figure func(string, *Record) money.Micros) (count int, err error) {
-	err = v.scan(stored.under(), func(key, value []byte) error {
-		record, err := stored.decode(v, key, value)
-		if err != nil {
-			return err
-		}
-		id := lastPart(key)
+func compareAll[Record any](
+	a *Audit, v kv.View, stored kv.Table[Record], computed map[string]money.Micros, figure func(string, *Record) money.Micros,
+) (count int, err error) {
+	err = stored.EachWithKey(v, stored.Under(), func(key []byte, record *Record) error {
+		id := kv.LastPart(key)
 		if have := figure(id, record); have != computed[id] {
-			a.differ("%s %s: $%s is stored, and the ledger gives $%s", stored.keyspace, id, have, computed[id])
+			a.differ("%s %s: $%s is stored, and the ledger gives $%s", stored.Keyspace, id, have, computed[id])
 		}
 		count++
 		delete(computed, id)
 		return nil
 	})
 	for _, id := range slices.Sorted(maps.Keys(computed)) {
-		a.differ("%s %s: nothing is stored, and the ledger gives $%s", stored.keyspace, id, computed[id])
+		a.differ("%s %s: nothing is stored, and the ledger gives $%s", stored.Keyspace, id, computed[id])
 	}
 	return count, err
 }

@@ -1,14 +1,13 @@
 package storage
 
 import (
-	"bytes"
 	"slices"
-	"strconv"
 	"time"
 
 	"caprun/internal/fault"
 	"caprun/internal/ids"
 	"caprun/internal/rawjson"
+	"caprun/storage/kv"
 )
 
 // The prefixes of webhook ids.
@@ -40,47 +39,47 @@ func (e *Endpoint) Wants(eventType string) bool {
 	return slices.Contains(e.Events, eventType) || slices.Contains(e.Events, "*")
 }
 
-// CreateEndpoint adds one.
+// CreateEndpoint adds an endpoint, unless its owner has too many.
 func CreateEndpoint(endpoint *Endpoint) Op {
-	return func(tx *tx) error {
-		count, err := tx.count(endpoints.under(endpoint.Owner))
+	return func(tx *kv.Tx) error {
+		count, err := tx.Count(endpoints.Under(endpoint.Owner))
 		if err == nil && count >= maxEndpointsPerOwner {
 			return fault.New(fault.Conflict, "there are %d webhooks already; delete one first", count)
 		}
-		endpoints.put(tx, endpoint, endpoint.Owner, endpoint.ID)
-		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
+		endpoints.Put(tx, endpoint, endpoint.Owner, endpoint.ID)
+		tx.Invalidate(WebhooksChanged, endpoint.Owner)
 		return err
 	}
 }
 
 // SetEndpointDisabled disables one as of a time, or with the zero time enables it. One that was deleted stays so.
 func SetEndpointDisabled(endpoint *Endpoint, at time.Time) Op {
-	return func(tx *tx) error {
-		stored, err := endpoints.get(tx.view, endpoint.Owner, endpoint.ID)
+	return func(tx *kv.Tx) error {
+		stored, err := endpoints.Get(tx.View, endpoint.Owner, endpoint.ID)
 		if stored == nil || stored.DisabledAt.IsZero() == at.IsZero() {
 			return err
 		}
 		stored.DisabledAt = at
-		endpoints.put(tx, stored, endpoint.Owner, endpoint.ID)
-		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
+		endpoints.Put(tx, stored, endpoint.Owner, endpoint.ID)
+		tx.Invalidate(WebhooksChanged, endpoint.Owner)
 		return nil
 	}
 }
 
 // DeleteEndpoint removes one, with its log and whatever was still to be sent.
 func DeleteEndpoint(endpoint *Endpoint) Op {
-	return func(tx *tx) error {
-		endpoints.delete(tx, endpoint.Owner, endpoint.ID)
-		tx.notify(Notice{Kind: WebhooksChanged, ID: endpoint.Owner})
-		tx.deleteRange(deliveries.under(endpoint.ID))
-		tx.deleteRange(outbox.under(endpoint.ID))
+	return func(tx *kv.Tx) error {
+		endpoints.Delete(tx, endpoint.Owner, endpoint.ID)
+		tx.Invalidate(WebhooksChanged, endpoint.Owner)
+		tx.DeleteRange(deliveries.Under(endpoint.ID))
+		tx.DeleteRange(outbox.Under(endpoint.ID))
 		return nil
 	}
 }
 
 // Endpoints lists an owner's, or with none everyone's.
 func (s *Store) Endpoints(owner ...string) ([]Endpoint, error) {
-	return read(s, func(v view) ([]Endpoint, error) { return endpoints.all(v, owner...) })
+	return kv.Read(s.DB, func(v kv.View) ([]Endpoint, error) { return endpoints.All(v, owner...) })
 }
 
 // Message is what is sent. Every delivery of it, replays included, has the same id and body.
@@ -111,7 +110,7 @@ func NewDelivery(message Message, now time.Time) Delivery {
 // Enqueue puts a message in the outbox of each endpoint that still exists. The message is made inside the
 // write, so it can tell of what earlier operations in it have decided, or be left empty and not sent.
 func Enqueue(to []*Endpoint, now time.Time, compose func() Message) Op {
-	return func(tx *tx) error {
+	return func(tx *kv.Tx) error {
 		message := compose()
 		if message.ID == "" {
 			return nil
@@ -127,18 +126,18 @@ func Enqueue(to []*Endpoint, now time.Time, compose func() Message) Op {
 
 // SaveDelivery stores a delivery, and moves it in the outbox from where it was due, if anywhere.
 func SaveDelivery(endpoint *Endpoint, delivery Delivery, wasDue time.Time) Op {
-	return func(tx *tx) error {
-		if exists, err := tx.has(endpoints.key(endpoint.Owner, endpoint.ID)); !exists {
+	return func(tx *kv.Tx) error {
+		if exists, err := tx.Has(endpoints.Key(endpoint.Owner, endpoint.ID)); !exists {
 			return err
 		}
-		deliveries.put(tx, &delivery, endpoint.ID, delivery.ID)
+		deliveries.Put(tx, &delivery, endpoint.ID, delivery.ID)
 		if !wasDue.IsZero() {
-			tx.delete(outbox.key(endpoint.ID, sortableTime(wasDue), delivery.ID))
+			outbox.Remove(tx, endpoint.ID, kv.SortableTime(wasDue), delivery.ID)
 		}
 		if delivery.State == Pending {
-			tx.set(outbox.key(endpoint.ID, sortableTime(delivery.DueAt), delivery.ID), []byte{})
+			outbox.Add(tx, endpoint.ID, kv.SortableTime(delivery.DueAt), delivery.ID)
 		} else {
-			tx.age(agingEvents, delivery.DueAt, deliveries.key(endpoint.ID, delivery.ID))
+			tx.Retain(classEvents, delivery.DueAt, deliveries.Key(endpoint.ID, delivery.ID))
 		}
 		return nil
 	}
@@ -160,26 +159,23 @@ type Outbox struct {
 	First, Next time.Time
 }
 
-// Outbox reads it.
+// Outbox reads the deliveries that are due at an endpoint.
 func (s *Store) Outbox(endpointID string, query OutboxQuery) (Outbox, error) {
-	return read(s, func(v view) (front Outbox, err error) {
-		rows := outbox.under(endpointID)
-		rows.lower = outbox.key(endpointID, sortableTime(query.From))
-		err = v.scan(rows, func(key, _ []byte) error {
-			parts := bytes.Split(key, []byte{separator})
-			micros, err := strconv.ParseInt(string(parts[2]), 16, 64)
-			due, id := time.UnixMicro(micros), string(parts[3])
+	return kv.Read(s.DB, func(v kv.View) (front Outbox, err error) {
+		err = v.Scan(outbox.Under(endpointID).From(kv.SortableTime(query.From)), func(key, _ []byte) error {
+			parts := kv.Parts(key)
+			due, id := kv.ParseTime(parts[1]), parts[2]
 			if front.First.IsZero() {
 				front.First = due
 			}
-			if err != nil || slices.Contains(query.Except, id) {
-				return err
+			if slices.Contains(query.Except, id) {
+				return nil
 			}
 			if len(front.Due) == query.Limit || due.After(query.Now) {
 				front.Next = due
-				return errStop
+				return kv.ErrStop
 			}
-			delivery, err := deliveries.get(v, endpointID, id)
+			delivery, err := deliveries.Get(v, endpointID, id)
 			if delivery != nil {
 				front.Due = append(front.Due, *delivery)
 			}
@@ -191,7 +187,7 @@ func (s *Store) Outbox(endpointID string, query OutboxQuery) (Outbox, error) {
 
 // Delivery returns the record, or NOT_FOUND.
 func (s *Store) Delivery(endpointID, id string) (*Delivery, error) {
-	delivery, err := read(s, func(v view) (*Delivery, error) { return deliveries.get(v, endpointID, id) })
+	delivery, err := kv.Read(s.DB, func(v kv.View) (*Delivery, error) { return deliveries.Get(v, endpointID, id) })
 	if delivery == nil && err == nil {
 		return nil, NotFound("delivery", id)
 	}
@@ -200,9 +196,9 @@ func (s *Store) Delivery(endpointID, id string) (*Delivery, error) {
 
 // Deliveries reads a page of an endpoint's log, of one state or of all.
 func (s *Store) Deliveries(endpointID string, state ExecutionState, before string, limit int) (Log[Delivery], error) {
-	return read(s, func(v view) (Log[Delivery], error) {
-		return newestFirst(v, deliveries.under(endpointID).before(before), limit, func(id string) (*Delivery, error) {
-			delivery, err := deliveries.get(v, endpointID, id)
+	return kv.Read(s.DB, func(v kv.View) (Log[Delivery], error) {
+		return newestFirst(v, deliveries.Under(endpointID).Before(before), limit, func(id string) (*Delivery, error) {
+			delivery, err := deliveries.Get(v, endpointID, id)
 			if delivery == nil || !allows(state, delivery.State) {
 				return nil, err
 			}

@@ -8,22 +8,22 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 )
 
-func (n *Node) greetPeers() {
+func (n *Node) pingPeers() {
 	for {
 		for _, node := range n.Others() {
 			if port, breaks := n.checkOn(node); port != nil {
-				n.send(port, envelope{kind: greeting, to: node, breaks: breaks})
+				n.send(port, envelope{kind: ping, to: node, breaks: breaks})
 			}
 		}
 		select {
 		case <-n.ctx.Done():
 			return
-		case <-time.After(greetingInterval):
+		case <-time.After(pingInterval):
 		}
 	}
 }
 
-// checkOn logs a silence that has outlasted a lease, and so is not that of a node which has died.
+// checkOn logs a peer that is silent for longer than a lease. A dead node would have left the list by then.
 func (n *Node) checkOn(node string) (port *actor.PID, breaks int) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -32,11 +32,12 @@ func (n *Node) checkOn(node string) (port *actor.PID, breaks int) {
 	case p == nil:
 		return nil, 0
 	case p.answers():
-		if p.knownAt = time.Now(); p.missed {
+		p.knownAt = time.Now()
+		if p.missed {
 			n.config.Log.Info("a node answers again", "address", p.port.Address)
 		}
 		p.missed = false
-	case !p.missed && time.Since(p.knownAt) > leaseOutlasted:
+	case !p.missed && time.Since(p.knownAt) > leaseExpiry:
 		p.missed = true
 		n.config.Log.Error("a node is in etcd but does not answer, so requests for its shards fail", "address", p.port.Address)
 	}
@@ -45,7 +46,7 @@ func (n *Node) checkOn(node string) (port *actor.PID, breaks int) {
 
 // awaitContact keeps a node that cannot talk to the others from staying, and holding shards that nobody can reach.
 func (n *Node) awaitContact() error {
-	for started := time.Now(); ; time.Sleep(greetingInterval / 10) {
+	for started := time.Now(); ; time.Sleep(pingInterval / 10) {
 		var silent []string
 		n.mu.RLock()
 		for _, p := range n.peers {
@@ -57,15 +58,16 @@ func (n *Node) awaitContact() error {
 		n.mu.RUnlock()
 		if inTouch {
 			return nil
-		} else if time.Since(started) > leaseOutlasted {
-			return fmt.Errorf("no answer from the nodes at %s; they and this one, at %s, must reach each other and agree on --cluster-plaintext",
+		} else if time.Since(started) > leaseExpiry {
+			return fmt.Errorf("no answer from the nodes at %s; "+
+				"they and this one, at %s, must reach each other and agree on --cluster-plaintext",
 				strings.Join(silent, ", "), n.system.Address())
 		}
 	}
 }
 
-// disconnected fails what may have been lost with a connection. That to a node which is leaving is closed on
-// purpose: it carries no more requests by then, and its answers can be sent twice.
+// disconnected fails the requests that may have been lost with a connection. The connection to a leaving node is closed
+// on purpose: it carries no more requests by then, and its answers can be sent twice.
 func (n *Node) disconnected(address string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -73,7 +75,7 @@ func (n *Node) disconnected(address string) {
 		switch {
 		case p.port.Address != address:
 		case p.leaving:
-			time.AfterFunc(greetingInterval, func() { n.answerAgain(p) })
+			time.AfterFunc(pingInterval, func() { n.answerAgain(p) })
 		default:
 			p.heardAt, p.breaks = time.Time{}, p.breaks+1
 			p.failWaiting()
@@ -90,12 +92,12 @@ func (n *Node) answerAgain(p *peer) {
 	}
 }
 
-// dropDeparted forgets those that are no longer members, unless they said so and still answer.
+// dropDeparted forgets peers that are no longer members, unless they are leaving in good order and still answer.
 func (n *Node) dropDeparted() {
 	for _, node := range n.Others() {
 		n.mu.RLock()
 		p := n.peers[node]
-		departed := p != nil && !n.isMember(node) && (!p.leaving || time.Since(p.heardAt) > leaseOutlasted)
+		departed := p != nil && !n.isMember(node) && (!p.leaving || time.Since(p.heardAt) > leaseExpiry)
 		n.mu.RUnlock()
 		if departed {
 			n.forget(node)
@@ -106,7 +108,8 @@ func (n *Node) dropDeparted() {
 func (n *Node) forget(node string) {
 	n.mu.Lock()
 	p := n.peers[node]
-	if delete(n.peers, node); p != nil {
+	delete(n.peers, node)
+	if p != nil {
 		p.answered = nil
 		p.failWaiting()
 	}

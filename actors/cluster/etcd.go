@@ -45,7 +45,9 @@ func (e *etcdMembers) connect(c *Config) error {
 		client, err := clientv3.New(clientv3.Config{
 			Endpoints: []string{address}, TLS: c.EtcdTLS, Logger: zap.NewNop(),
 			DialKeepAliveTime: keepaliveInterval, DialKeepAliveTimeout: etcdTimeout,
-			DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{Backoff: quick, MinConnectTimeout: etcdTimeout})},
+			DialOptions: []grpc.DialOption{
+				grpc.WithConnectParams(grpc.ConnectParams{Backoff: quick, MinConnectTimeout: etcdTimeout}),
+			},
 		})
 		if err != nil {
 			return fmt.Errorf("--cluster-etcd: %w", err)
@@ -101,7 +103,7 @@ func askEtcd[Reply any](
 // explain asks without waiting for a connection, since etcd's client reports every cause as a timeout.
 func (e *etcdMembers) explain(ctx context.Context, err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
-		ctx, cancel := context.WithTimeout(ctx, greetingInterval)
+		ctx, cancel := context.WithTimeout(ctx, pingInterval)
 		defer cancel()
 		first := etcdserverpb.NewKVClient(e.clients[0].ActiveConnection())
 		_, cause := first.Range(ctx, &etcdserverpb.RangeRequest{Key: []byte(membersKey)}, grpc.WaitForReady(false))

@@ -19,8 +19,9 @@ const (
 	membersKey = "/caprun/members"
 	joiningKey = "/caprun/joining"
 
-	joinTimeout    = time.Minute
-	leaseOutlasted = 2 * leaseSeconds * time.Second
+	joinTimeout = time.Minute
+	// After leaseExpiry, a node that has died is no longer listed in etcd.
+	leaseExpiry = 2 * leaseSeconds * time.Second
 )
 
 func (n *Node) membersPrefix() string { return membersKey + "/" + n.name + "/" }
@@ -47,20 +48,22 @@ func (n *Node) listed() (members cluster.Members, err error) {
 // It also waits for the lease of a node that has just died at this address, as shards are placed by address.
 func (n *Node) awaitTurn() (endTurn func(), err error) {
 	address := cmp.Or(n.config.Advertise, n.config.Listen)
-	for started := time.Now(); ; time.Sleep(greetingInterval) {
+	for started := time.Now(); ; time.Sleep(pingInterval) {
 		members, err := n.listed()
 		if err != nil {
 			return nil, err
 		}
 		if !slices.ContainsFunc(members, func(m *cluster.Member) bool { return m.Address() == address }) {
 			break
-		} else if time.Since(started) > leaseOutlasted {
-			return nil, fmt.Errorf("another node of this cluster is at %s; give each its own --cluster-listen or --cluster-advertise", address)
+		} else if time.Since(started) > leaseExpiry {
+			return nil, fmt.Errorf("another node of this cluster is at %s; "+
+				"give each its own --cluster-listen or --cluster-advertise", address)
 		}
 	}
 	ctx, cancel := context.WithTimeout(n.ctx, joinTimeout)
 	member := n.etcd.clients[n.etcd.quickest.Load()]
-	session, err := concurrency.NewSession(member, concurrency.WithTTL(int(leaseOutlasted.Seconds())), concurrency.WithContext(ctx))
+	ttl := concurrency.WithTTL(int(leaseExpiry.Seconds()))
+	session, err := concurrency.NewSession(member, ttl, concurrency.WithContext(ctx))
 	if err == nil {
 		err = concurrency.NewMutex(session, joiningKey+"/"+n.name).Lock(ctx)
 	}
@@ -95,17 +98,17 @@ func (n *Node) adopt(members cluster.Members) {
 		}
 	}
 	n.placeShards()
-	n.lookAgain()
+	n.checkSoon()
 }
 
-func (n *Node) lookAgain() {
+func (n *Node) checkSoon() {
 	select {
 	case n.changed <- struct{}{}:
 	default:
 	}
 }
 
-// isMember needs the lock.
+// isMember must be called with the lock held.
 func (n *Node) isMember(node string) bool {
 	return slices.ContainsFunc(n.members, func(m *cluster.Member) bool { return m.Id == node })
 }
@@ -124,8 +127,10 @@ func (n *Node) confirm(c *cluster.Cluster) (agrees bool, err error) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	agrees = len(listed) == len(n.members) && !slices.ContainsFunc(listed, func(m *cluster.Member) bool { return !n.isMember(m.Id) })
-	if n.confirmedAt = (time.Time{}); agrees {
+	unknown := slices.ContainsFunc(listed, func(m *cluster.Member) bool { return !n.isMember(m.Id) })
+	agrees = len(listed) == len(n.members) && !unknown
+	n.confirmedAt = time.Time{}
+	if agrees {
 		n.confirmedAt = asked
 	}
 	return agrees, nil

@@ -75,7 +75,7 @@ type Node struct {
 	// confirmedAt is when etcd last listed the same members, and zero if it has not since they changed.
 	confirmedAt time.Time
 	leaving     bool
-	// taken counts this node's takings of shards since the members changed.
+	// taken counts the times that this node has taken a shard since the members changed.
 	taken     int
 	lastAsked int64
 }
@@ -87,7 +87,9 @@ func New(config Config) *Node {
 		config: config, name: hex.EncodeToString(digest[:6]), peers: map[string]*peer{}, owners: make([]string, config.Shards),
 		changed: make(chan struct{}, 1),
 		// Proto.Actor's log lines can hold whole messages, tokens included.
-		system: actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) })),
+		system: actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
+			return slog.New(slog.DiscardHandler)
+		})),
 	}
 	n.id = n.name + "@" + n.system.ID // as Proto.Actor's etcd provider names a member
 	n.ctx, n.stop = context.WithCancel(context.Background())
@@ -111,24 +113,27 @@ func (n *Node) Join(host Host) error {
 		return err
 	}
 	defer endTurn()
-	if _, err := n.system.Root.SpawnNamed(actor.PropsFromFunc(n.receive, actor.WithGuardian(actor.NewRestartingStrategy())), portName); err != nil {
+	port := actor.PropsFromFunc(n.receive, actor.WithGuardian(actor.NewRestartingStrategy()))
+	if _, err := n.system.Root.SpawnNamed(port, portName); err != nil {
 		return err
 	}
 	n.system.EventStream.Subscribe(n.observe)
 	shards := cluster.NewKind(shardKind, actor.PropsFromProducer(func() actor.Actor { return &grain{node: n} }))
-	if err := n.start(cluster.Configure(n.name, &n.registration, disthash.New(), transport, cluster.WithKinds(shards))); err != nil {
+	config := cluster.Configure(n.name, &n.registration, disthash.New(), transport, cluster.WithKinds(shards))
+	if err := n.start(config); err != nil {
 		return err
 	}
 	n.watching.Go(n.keepShards)
-	n.watching.Go(n.greetPeers)
+	n.watching.Go(n.pingPeers)
 	if err := n.awaitContact(); err != nil {
 		return err
 	}
-	n.config.Log.Info("joined the cluster", "cluster", n.name, "address", n.system.Address(), "nodes", len(n.Others())+1, "tls", !n.config.Plaintext)
+	n.config.Log.Info("joined the cluster",
+		"cluster", n.name, "address", n.system.Address(), "nodes", len(n.Others())+1, "tls", !n.config.Plaintext)
 	return nil
 }
 
-// start turns Proto.Actor's way of failing into an error.
+// start turns Proto.Actor's panic into an error.
 func (n *Node) start(config *cluster.Config) (err error) {
 	defer func() {
 		if panicked := recover(); panicked != nil {
@@ -154,7 +159,7 @@ func (n *Node) Leave() {
 func (n *Node) tellOthers(kind envelopeKind) {
 	var telling sync.WaitGroup
 	for _, node := range n.Others() {
-		telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: kind}, farewellTimeout) })
+		telling.Go(func() { _, _, _ = n.exchange(node, envelope{kind: kind}, leaveTimeout) })
 	}
 	telling.Wait()
 }
@@ -214,10 +219,12 @@ func (c *Config) transport() (*remote.Config, error) {
 		return nil, errors.New("nodes know each other by a host name or an IPv4 address; give one with --cluster-advertise")
 	}
 	if address := net.ParseIP(host); c.Advertise == "" && (host == "" || address.IsUnspecified()) {
-		return nil, errors.New("--cluster-listen is on every interface, so --cluster-advertise must say how other nodes reach this one")
+		return nil, errors.New("--cluster-listen is on every interface, " +
+			"so --cluster-advertise must say how other nodes reach this one")
 	}
 	server, dial, err := c.grpcOptions()
-	transport := remote.Configure(strings.TrimSuffix(c.Listen, ":"+portText), int(port), remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
+	transport := remote.Configure(strings.TrimSuffix(c.Listen, ":"+portText), int(port),
+		remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
 		remote.WithEndpointWriterQueueSize(queueSize), remote.WithEndpointManagerQueueSize(queueSize))
 	transport.MaxRetryCount = 1 // each try is two seconds in which messages only wait
 	return transport, err

@@ -14,10 +14,10 @@ const (
 	// portName is the actor on each node that all of caprun's messages go to.
 	portName = "caprun"
 
-	greetingInterval = 250 * time.Millisecond
+	pingInterval = 250 * time.Millisecond
 	// After longestSilence nothing more is sent to a node, since a request that is not sent can safely go elsewhere.
-	longestSilence  = 1500 * time.Millisecond
-	farewellTimeout = time.Second
+	longestSilence = 1500 * time.Millisecond
+	leaveTimeout   = time.Second
 )
 
 var errUnreachable = errors.New("the node does not answer")
@@ -29,9 +29,10 @@ type peer struct {
 	heardAt time.Time
 	// knownAt is when it joined, or was last found to answer.
 	knownAt time.Time
-	// missed says that its silence has been logged.
-	leaving, missed bool
-	waiting         map[int64]chan envelope
+	leaving bool
+	// missed is set once its silence has been logged.
+	missed  bool
+	waiting map[int64]chan envelope
 	// breaks counts the connections to it that were lost, and theirBreaks those from it, with any answers on their way.
 	breaks, theirBreaks int
 	// answered keeps the answers to one that is leaving, since Proto.Actor then closes the connection under them.
@@ -44,7 +45,7 @@ func newPeer(address string) *peer {
 
 func (p *peer) answers() bool { return time.Since(p.heardAt) < longestSilence }
 
-// failWaiting needs the lock.
+// failWaiting fails the requests that await an answer. The caller holds the lock.
 func (p *peer) failWaiting() {
 	for _, answers := range p.waiting {
 		close(answers)
@@ -59,7 +60,7 @@ const (
 	answer
 	// refusal says that a request was not looked at.
 	refusal
-	greeting
+	ping
 	leaving
 	gone
 )
@@ -72,7 +73,7 @@ type envelope struct {
 	from, address, to string
 	number            int64
 	body              []byte
-	// breaks is on greetings.
+	// breaks is set on pings. It is how many connections to the receiver the sender has lost.
 	breaks int
 }
 
@@ -128,7 +129,8 @@ func (n *Node) exchange(node string, e envelope, timeout time.Duration) (reply [
 
 func (n *Node) receive(ctx actor.Context) {
 	var e envelope
-	if message, ours := ctx.Message().(*wrapperspb.BytesValue); !ours || pack.Read(message.GetValue(), &e) != nil || e.to != n.id {
+	message, ours := ctx.Message().(*wrapperspb.BytesValue)
+	if !ours || pack.Read(message.GetValue(), &e) != nil || e.to != n.id {
 		return
 	}
 	n.mu.Lock()
@@ -137,7 +139,8 @@ func (n *Node) receive(ctx actor.Context) {
 		n.hear(p, e)
 	}
 	n.mu.Unlock()
-	switch reply := (envelope{kind: answer, to: e.from, number: e.number}); {
+	reply := envelope{kind: answer, to: e.from, number: e.number}
+	switch {
 	case e.kind == answer || e.kind == refusal:
 	case p == nil: // it has not been seen to join yet, or was given up
 		reply.kind = refusal
@@ -153,13 +156,14 @@ func (n *Node) receive(ctx actor.Context) {
 			n.send(p.port, reply)
 		}()
 	default:
-		if n.send(p.port, reply); e.kind == gone {
+		n.send(p.port, reply)
+		if e.kind == gone {
 			go n.forget(e.from)
 		}
 	}
 }
 
-// hear needs the lock. Only an answer shows that messages pass both ways.
+// hear notes a message from the peer, with the lock held. Only an answer shows that messages pass both ways.
 func (n *Node) hear(p *peer, e envelope) {
 	switch e.kind {
 	case answer, refusal:
@@ -170,7 +174,7 @@ func (n *Node) hear(p *peer, e envelope) {
 		if e.kind == answer {
 			p.heardAt = time.Now()
 		}
-	case greeting:
+	case ping:
 		if e.breaks > p.theirBreaks {
 			p.theirBreaks = e.breaks
 			p.failWaiting()

@@ -14,8 +14,8 @@ const (
 	checkInterval = 500 * time.Millisecond
 	// confirmedFor is well within a lease, so a node that takes a shard is still a member.
 	confirmedFor = 1500 * time.Millisecond
-	// longestDoubt is how long a node goes on while it is out of step with etcd and the others.
-	longestDoubt = 10 * time.Second
+	// maxOutOfSync is how long a node goes on while it is out of step with etcd and the others.
+	maxOutOfSync = 10 * time.Second
 )
 
 // grain is a shard in Proto.Actor's cluster, which starts it on the right node and stops it when that changes.
@@ -30,9 +30,10 @@ type take struct{}
 
 // Receive implements actor.Actor.
 func (g *grain) Receive(ctx actor.Context) {
-	switch n := g.node; message := ctx.Message().(type) {
+	n := g.node
+	switch message := ctx.Message().(type) {
 	case *cluster.ClusterInit:
-		g.shard, _ = strconv.Atoi(message.Identity.Identity) // tend made it
+		g.shard, _ = strconv.Atoi(message.Identity.Identity) // reconcile made it
 	case take:
 		// If that fails, the store has logged why, and the next check asks again.
 		if n.mayTake(g.shard) && !n.host.HasShard(g.shard) && n.host.TakeShards(g.shard) == nil {
@@ -47,7 +48,8 @@ func shardIdentity(shard int) *cluster.ClusterIdentity {
 	return cluster.NewClusterIdentity(strconv.Itoa(shard), shardKind)
 }
 
-// placeShards works out what Proto.Actor's placement does, so that a request finds its node without asking. It needs the lock.
+// placeShards works out what Proto.Actor's placement does, so that a request finds its node without asking.
+// The caller holds the lock.
 func (n *Node) placeShards() {
 	members := slices.DeleteFunc(slices.Clone(n.members), func(m *cluster.Member) bool { return n.leaving && m.Id == n.id })
 	placement, byAddress := cluster.NewRendezvous(), map[string]string{}
@@ -76,8 +78,10 @@ func (n *Node) mayTake(shard int) bool {
 func (n *Node) noteTaken() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.taken++; n.taken == 3*n.config.Shards {
-		n.config.Log.Error("shards keep being taken from this node by one that is not a member; all nodes of a store must use the same etcd")
+	n.taken++
+	if n.taken == 3*n.config.Shards {
+		n.config.Log.Error("shards keep being taken from this node by one that is not a member; " +
+			"all nodes of a store must use the same etcd")
 	}
 }
 
@@ -98,12 +102,12 @@ func (n *Node) keepShards() {
 		n.mu.RLock()
 		expelled := !n.isMember(n.id)
 		n.mu.RUnlock()
-		switch hasAll := n.tend(); {
+		switch hasAll := n.reconcile(); {
 		case expelled:
 			n.lost("its lease in etcd ran out")
 		case agrees || err != nil && hasAll:
 			settled = time.Now()
-		case time.Since(settled) > longestDoubt:
+		case time.Since(settled) > maxOutOfSync:
 			n.lost("it cannot confirm the list of nodes with etcd")
 		}
 		select {
@@ -115,14 +119,16 @@ func (n *Node) keepShards() {
 	}
 }
 
-func (n *Node) tend() (hasAll bool) {
+// reconcile starts the shards that belong on this node, and releases those that do not.
+func (n *Node) reconcile() (hasAll bool) {
 	hasAll = true
 	for shard := range n.config.Shards {
 		switch ours, held := n.Owner(shard) == n.id, n.host.HasShard(shard); {
 		case held && !ours: // its grain may have been started just after the change that would have stopped it
 			n.host.ReleaseShard(shard)
 		case ours && !held:
-			if hasAll = false; !n.mayTake(shard) {
+			hasAll = false
+			if !n.mayTake(shard) {
 				continue
 			}
 			if pid := n.cluster.IdentityLookup.Get(shardIdentity(shard)); pid != nil && pid.Address == n.system.Address() {

@@ -61,17 +61,19 @@ func (*registration) StartClient(*cluster.Cluster) error { return errors.ErrUnsu
 // Shutdown implements cluster.ClusterProvider.
 func (r *registration) Shutdown(bool) error {
 	r.stop()
-	_, err := askEtcd(context.Background(), &r.node.etcd, func(ctx context.Context, c *clientv3.Client) (*clientv3.DeleteResponse, error) {
-		return c.Delete(ctx, r.key())
-	})
+	_, err := askEtcd(context.Background(), &r.node.etcd,
+		func(ctx context.Context, c *clientv3.Client) (*clientv3.DeleteResponse, error) {
+			return c.Delete(ctx, r.key())
+		})
 	return err
 }
 
 // takeLease puts the entry under a new lease, if the condition holds.
 func (r *registration) takeLease(condition clientv3.Cmp) error {
-	granted, err := askEtcd(r.ctx, &r.node.etcd, func(ctx context.Context, c *clientv3.Client) (*clientv3.LeaseGrantResponse, error) {
-		return c.Grant(ctx, leaseSeconds)
-	})
+	granted, err := askEtcd(r.ctx, &r.node.etcd,
+		func(ctx context.Context, c *clientv3.Client) (*clientv3.LeaseGrantResponse, error) {
+			return c.Grant(ctx, leaseSeconds)
+		})
 	if err != nil {
 		return err
 	}
@@ -87,8 +89,10 @@ func (r *registration) takeLease(condition clientv3.Cmp) error {
 	if put.Succeeded {
 		return nil
 	}
-	for _, found := range put.Responses[0].GetResponseRange().GetKvs() { // another copy of the request, or an earlier one, came first
-		if r.lease = clientv3.LeaseID(found.Lease); r.lease != granted.ID {
+	// Another copy of the request, or an earlier request, came first.
+	for _, found := range put.Responses[0].GetResponseRange().GetKvs() {
+		r.lease = clientv3.LeaseID(found.Lease)
+		if r.lease != granted.ID {
 			r.term = 0
 		}
 	}
@@ -105,9 +109,10 @@ func (r *registration) keepLease() {
 		case <-ticks:
 		}
 		lease := r.lease
-		renewed, err := askEtcd(r.ctx, &r.node.etcd, func(ctx context.Context, c *clientv3.Client) (*clientv3.LeaseKeepAliveResponse, error) {
-			return c.KeepAliveOnce(ctx, lease)
-		})
+		renewed, err := askEtcd(r.ctx, &r.node.etcd,
+			func(ctx context.Context, c *clientv3.Client) (*clientv3.LeaseKeepAliveResponse, error) {
+				return c.KeepAliveOnce(ctx, lease)
+			})
 		if err != nil || renewed.RaftTerm != r.term {
 			_ = r.takeLease(clientv3.Compare(clientv3.LeaseValue(r.key()), "=", lease)) // keepShards reports an outage
 		}
@@ -118,7 +123,7 @@ func (r *registration) keepLease() {
 func (r *registration) watch(member *clientv3.Client) {
 	for {
 		for range member.Watch(r.ctx, r.node.membersPrefix(), clientv3.WithPrefix()) {
-			r.node.lookAgain()
+			r.node.checkSoon()
 		}
 		select {
 		case <-r.ctx.Done():

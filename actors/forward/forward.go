@@ -155,5 +155,5 @@ func (w *Forwarder) RecentElsewhere(query request.RecentQuery) (found []storage.
 	return found
 }
 
-// catchUp needs no content: every message says which notices its sender has seen, and its receiver reads as far.
+// catchUp needs no content: every message says which invalidations its sender has seen, and its receiver reads as far.
 type catchUp struct{}

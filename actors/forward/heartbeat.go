@@ -34,7 +34,7 @@ func (w *Forwarder) MayStillWrite(node string) bool {
 
 func (w *Forwarder) beat() error {
 	latest := &heartbeats{readAt: time.Now()}
-	err := w.Store.Commit(storage.Pulse(w.Cluster.Self(), latest.readAt, &latest.byNode))
+	err := w.Store.Commit(storage.Heartbeat(w.Cluster.Self(), latest.readAt, &latest.byNode))
 	if err == nil {
 		w.heartbeats.Store(latest)
 	}
@@ -53,7 +53,7 @@ func (w *Forwarder) StartHeartbeat(running *sync.WaitGroup, onFailure func(error
 		w.repeat(func() {
 			checksCutOff++
 			// Only a node that has the store answers this. While none has, leaving would help nobody.
-			if !w.Store.Adrift() || len(askOthers[host.Done](w, catchUp{})) == 0 {
+			if !w.Store.Stale() || len(askOthers[host.Done](w, catchUp{})) == 0 {
 				checksCutOff = 0
 			} else if checksCutOff == maxChecksCutOff {
 				onFailure(errors.New("this node cannot use the database, and others can, so it has left its work to them"))

@@ -73,10 +73,10 @@ func decode[Value any](body []byte) (_ any, err error) {
 type envelope struct {
 	kind, id string
 	body     []byte
-	// noticesSeen keeps a node from serving by an older manifest or key than its sender has.
-	noticesSeen uint64
-	failure     *fault.Error
-	moved       bool
+	// invalidationsSeen keeps a node from serving by an older manifest or key than its sender has.
+	invalidationsSeen uint64
+	failure           *fault.Error
+	moved             bool
 }
 
 // Pack implements pack.Message.
@@ -84,7 +84,7 @@ func (e *envelope) Pack(f *pack.Fields) {
 	pack.Text(f, 1, &e.kind)
 	pack.Text(f, 2, &e.id)
 	pack.Bytes(f, 3, &e.body)
-	pack.Int(f, 4, &e.noticesSeen)
+	pack.Int(f, 4, &e.invalidationsSeen)
 	pack.Optional(f, 5, &e.failure, storage.PackFault)
 	pack.Bool(f, 6, &e.moved)
 }
@@ -100,7 +100,7 @@ func askNode[Reply any](w *Forwarder, node, id string, message any, timeout time
 // ask fails with host.ErrMoved if the node did nothing, and with errNodeLost if that is not known.
 func (w *Forwarder) ask(node, id string, message any, timeout time.Duration) (any, error) {
 	k := kinds[slices.IndexFunc(kinds, func(k kind) bool { return k.requestType == reflect.TypeOf(message) })]
-	out := envelope{kind: k.name, id: id, body: encode(message), noticesSeen: w.Store.NoticesSeen()}
+	out := envelope{kind: k.name, id: id, body: encode(message), invalidationsSeen: w.Store.InvalidationsSeen()}
 	packed, sent, err := w.Cluster.Ask(node, encode(out), timeout)
 	var reply envelope
 	switch {
@@ -121,7 +121,7 @@ func (w *Forwarder) open(packed []byte) (id string, message any, err error) {
 	if err := pack.Read(packed, &e); err != nil {
 		return "", nil, err
 	}
-	if store := w.Store; store.Current() != nil || store.CatchUp(e.noticesSeen) != nil {
+	if store := w.Store; store.CheckFresh() != nil || store.CatchUp(e.invalidationsSeen) != nil {
 		return "", nil, host.ErrMoved // this node will soon have the store again, or have left
 	}
 	at := slices.IndexFunc(kinds, func(k kind) bool { return k.name == e.kind })

@@ -68,7 +68,7 @@ func (r *refresh) superseded() bool {
 // claim keeps two copies of the actor from both sending the token. A server that sees it twice may revoke the grant.
 func (r *refresh) claim() {
 	all, stored, now := r.all, r.install.Install, r.all.actor().Now()
-	claim := storage.Refresh{Node: all.Service.Node, Tenure: all.Writer.Tenure(), Until: now.Add(LongestRefresh)}
+	claim := storage.Refresh{Node: all.Service.Node, Ownership: all.Writer.Ownership(), Until: now.Add(LongestRefresh)}
 	all.Writer.Write(func(err error) {
 		switch {
 		case r.superseded():

@@ -6,7 +6,7 @@ import (
 
 	"caprun/actors/host"
 	"caprun/storage"
-	"caprun/storage/postgres"
+	"caprun/storage/kv"
 )
 
 // RetryPause is the wait before a write that must not be lost is tried again.
@@ -34,10 +34,10 @@ func (w *Writer) UserID() string {
 	return w.Actor.ID()
 }
 
-// Tenure is what the store knows the actor's ownership of its shard by.
-func (w *Writer) Tenure() storage.Tenure {
+// Ownership is the actor's shard, and the epoch under which this node has it.
+func (w *Writer) Ownership() kv.Ownership {
 	shard, epoch := w.Actor.Epoch()
-	return storage.Tenure{Shard: shard, Epoch: epoch}
+	return kv.Ownership{Shard: shard, Epoch: epoch}
 }
 
 // Outbox starts one for events that happen now.
@@ -45,14 +45,15 @@ func (w *Writer) Outbox() *Outbox { return w.Store.Outbox(w.Actor.Now()) }
 
 // Write commits the operations, and continues in the actor once they are synced.
 func (w *Writer) Write(then func(error), ops ...storage.Op) {
-	w.Store.Submit(storage.Author{Tenure: w.Tenure()}, w.Actor.Continuation(func(err error) { then(explainMove(err)) }), ops...)
+	w.Store.Submit(storage.Author{Ownership: w.Ownership()},
+		w.Actor.Continuation(func(err error) { then(explainMove(err)) }), ops...)
 }
 
 // WriteWith is Write with events, which are made known once they are durable.
 func (w *Writer) WriteWith(out *Outbox, then func(error), ops ...storage.Op) {
 	author := storage.Author{UserID: w.UserID(), Execution: out.About, Hint: out.Hint}
 	if !out.IsOutcome {
-		author.Tenure = w.Tenure()
+		author.Ownership = w.Ownership()
 	}
 	w.Store.Submit(author, w.Actor.Continuation(func(err error) {
 		if err == nil {
@@ -66,7 +67,7 @@ func (w *Writer) WriteWith(out *Outbox, then func(error), ops ...storage.Op) {
 }
 
 func explainMove(err error) error {
-	if err != nil && errors.Is(err, storage.ErrDeposed) {
+	if err != nil && errors.Is(err, kv.ErrNotOwner) {
 		return host.ErrMoved
 	}
 	return err
@@ -74,7 +75,7 @@ func explainMove(err error) error {
 
 // LogFailure is the continuation of a write that nobody waits for. The store logs its own outages.
 func (w *Writer) LogFailure(err error) {
-	if err != nil && !w.Actor.Draining() && !errors.Is(err, host.ErrMoved) && !errors.Is(err, postgres.ErrUnavailable) {
+	if err != nil && !w.Actor.Draining() && !errors.Is(err, host.ErrMoved) && !errors.Is(err, kv.ErrUnavailable) {
 		w.Actor.Log().Warn("a write failed", "actor", w.Actor.ID(), "error", err)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"caprun/edge/wire"
 	"caprun/storage"
+	"caprun/storage/datadir"
 )
 
 type backupCommand struct {
@@ -34,7 +35,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer archive.Close()
-	hasKey, err := storage.CheckBackup(io.TeeReader(archive, draft))
+	hasKey, err := datadir.CheckBackup(io.TeeReader(archive, draft))
 	if err = errors.Join(err, draft.Sync()); err != nil {
 		return fmt.Errorf("nothing was saved: %w", err)
 	}
@@ -63,14 +64,14 @@ func (c restoreCommand) Run() error {
 	var hasKey bool
 	restored, verify := c.Data, "caprun verify --data "+c.Data
 	if c.Store == "" {
-		hasKey, err = storage.Restore(archive, c.Data)
+		hasKey, err = datadir.Restore(archive, c.Data)
 	} else {
 		log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 		options := storage.Options{Dir: c.Data, URL: c.Store, EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log}
 		hasKey, err = storage.RestoreShared(archive, options)
 		restored, verify = "the database", verify+" --store URL"
 		if hasKey {
-			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, storage.EncryptionKeyFile)
+			restored += ", whose " + encryptionKeyEnv + " is the text of " + filepath.Join(c.Data, datadir.EncryptionKeyFile)
 		}
 	}
 	if err = errors.Join(err, archive.Close()); err != nil {

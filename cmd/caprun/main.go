@@ -11,7 +11,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"caprun/storage"
+	"caprun/storage/datadir"
 )
 
 // version is set by the Makefile.
@@ -56,6 +56,6 @@ type versionCommand struct{}
 
 func (versionCommand) Run() error {
 	_, err := fmt.Printf("caprun %s (storage format %d, %s, %s/%s)\n",
-		version, storage.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		version, datadir.Format, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

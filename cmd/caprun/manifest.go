@@ -15,7 +15,7 @@ import (
 	"caprun/internal/fault"
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
-	"caprun/storage"
+	"caprun/storage/datadir"
 )
 
 type checkCommand struct {
@@ -48,7 +48,7 @@ func (r remote) client() (apiclient.Client, error) {
 	if token := os.Getenv(adminTokenEnv); token != "" {
 		return apiclient.Client{URL: r.URL, Key: token}, nil
 	}
-	token, err := os.ReadFile(filepath.Join(r.Data, storage.AdminTokenFile))
+	token, err := os.ReadFile(filepath.Join(r.Data, datadir.AdminTokenFile))
 	if err != nil {
 		return apiclient.Client{}, fmt.Errorf(
 			"no admin token: set %s, or name the server's data directory with --data (%w)", adminTokenEnv, err)

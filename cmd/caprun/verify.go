@@ -19,7 +19,7 @@ type verifyCommand struct {
 func (c verifyCommand) Run() (err error) {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	store, err := storage.Open(storage.Options{
-		Dir: c.Data, URL: c.Store, Company: postgres.Anyone,
+		Dir: c.Data, URL: c.Store, Access: postgres.ReadOnly,
 		EncryptionKey: os.Getenv(encryptionKeyEnv), Log: log, MustExist: true,
 	})
 	if err != nil {

@@ -58,7 +58,7 @@ func (a *Authenticator) Bearer(token []byte, now time.Time) (Caller, error) {
 }
 
 func (a *Authenticator) keyCaller(hash apikey.Hash, now time.Time) (Caller, error) {
-	if err := a.store.Current(); err != nil { // the key may have been revoked on another node
+	if err := a.store.CheckFresh(); err != nil { // the key may have been revoked on another node
 		return Caller{}, err
 	}
 	key, err := a.keyring.find(hash)

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"caprun/storage/kv"
 )
 
 const (
@@ -24,7 +26,8 @@ const (
 		INSERT INTO caprun_records SELECT * FROM unnest($1::bytea[], $2::bytea[])
 		ON CONFLICT (key) DO UPDATE SET value = excluded.value`
 	receiptsSQL = `
-		SELECT coalesce((SELECT batch FROM caprun_writers WHERE id = $1), 0), ARRAY(SELECT ` + receiptNameSQL + " " + unconfirmedSQL + ")"
+		SELECT coalesce((SELECT batch FROM caprun_writers WHERE id = $1), 0),
+			ARRAY(SELECT ` + receiptNameSQL + " " + unconfirmedSQL + ")"
 )
 
 // Batch is one transaction, under a lock that all writers take. So the batches of all processes run one after
@@ -34,12 +37,10 @@ const (
 // lock is held for two round trips, however many writes there are: one reads what they are expected to need, and
 // the other sends all that they changed.
 type Batch struct {
-	// MayFollowLoss says that the database may have lost writes that it had acknowledged. It is said of each batch
-	// until one of them is stored.
-	MayFollowLoss bool
+	mayFollowLoss bool
 
 	db *DB
-	// receipt is the number of this process's last batch that the database has.
+	// receipt is the number of this process's last stored batch. Each commit writes it to caprun_writers.
 	receipt int64
 	// unconfirmed names the receipts that this batch's commit will confirm.
 	unconfirmed []string
@@ -52,15 +53,33 @@ type Batch struct {
 	err error
 }
 
+var _ kv.SharedBatch = (*Batch)(nil)
+
 // Begin takes the lock, and reads the rows with those keys. Only one goroutine may write.
-func (db *DB) Begin(expected [][]byte) (*Batch, error) {
-	b, err := db.lock(expected)
+func (db *DB) Begin(prefetch [][]byte) (kv.Batch, error) {
+	b, err := db.lock(prefetch)
 	if err != nil {
 		return nil, db.explainWrite(err)
 	}
-	b.MayFollowLoss = db.mayHaveLost
+	b.mayFollowLoss = db.mayHaveLost
 	return b, nil
 }
+
+// Import stores all that fill writes, or nothing. Fill may call Flush, so the batch can be larger than memory.
+func (db *DB) Import(fill func(*Batch) error) error {
+	b, err := db.lock(nil)
+	if err != nil {
+		return db.explainWrite(err)
+	}
+	if err := fill(b); err != nil {
+		b.Abort()
+		return err
+	}
+	return b.Commit()
+}
+
+// MayFollowLoss implements kv.SharedBatch.
+func (b *Batch) MayFollowLoss() bool { return b.mayFollowLoss }
 
 func (db *DB) lock(keys [][]byte) (*Batch, error) {
 	for started := time.Now(); ; {
@@ -71,7 +90,8 @@ func (db *DB) lock(keys [][]byte) (*Batch, error) {
 			db.mayHaveLost = db.mayHaveLost || b.receipt < db.lastStored
 			return b, nil
 		case !isLockTimeout(err):
-			if db.dropWriter(); !reused { // an old connection may only have outlived its server
+			db.dropWriter()
+			if !reused { // an old connection may only have outlived its server
 				return nil, err
 			}
 		case time.Since(started) > longTimeout: // its holder may be waiting for a standby
@@ -91,7 +111,7 @@ func (db *DB) tryLock(keys [][]byte) (*Batch, error) {
 	ctx, cancel := context.WithTimeout(db.ctx, 2*shortTimeout)
 	defer cancel()
 	if isNew {
-		_ = db.takeSeat(ctx) // this process's last connection may still be in it
+		_ = db.takeAccessLock(ctx) // this process's last connection may still hold it
 	}
 	b := &Batch{db: db, known: make(map[string][]byte, 2*len(keys)), changed: map[string]struct{}{}}
 	for _, key := range keys {
@@ -139,13 +159,13 @@ func (b *Batch) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 		return b.err
 	}
 	err := b.reader().Scan(lower, upper, backwards, visit)
-	if errors.Is(err, ErrUnavailable) {
+	if errors.Is(err, kv.ErrUnavailable) {
 		b.err = err
 	}
 	return err
 }
 
-func (b *Batch) reader() Reader { return Reader{db: b.db, querier: b.db.writer, timeout: longTimeout} }
+func (b *Batch) reader() reader { return reader{db: b.db, querier: b.db.writer, timeout: longTimeout} }
 
 // Set keeps a copy of the value. A nil one deletes the row.
 func (b *Batch) Set(key, value []byte) {
@@ -170,7 +190,8 @@ func (b *Batch) Len() int { return b.bytes }
 
 // Flush sends the changes so far and frees their memory. Nobody else sees them before Commit.
 func (b *Batch) Flush() error {
-	if b.queueChanges(); b.err == nil && b.unsent.Len() > 0 {
+	b.queueChanges()
+	if b.err == nil && b.unsent.Len() > 0 {
 		b.err = b.db.explainWrite(b.send())
 		clear(b.known)
 	}
@@ -186,7 +207,8 @@ func (b *Batch) queueChanges() {
 			keys, values = append(keys, []byte(key)), append(values, value)
 		}
 	}
-	if clear(b.changed); len(deleted) > 0 {
+	clear(b.changed)
+	if len(deleted) > 0 {
 		b.unsent.Queue("DELETE FROM caprun_records WHERE key = ANY($1)", deleted)
 	}
 	if len(keys) > 0 {

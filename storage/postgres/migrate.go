@@ -37,7 +37,8 @@ func migrate(ctx context.Context, conn *pgx.Conn, mustExist bool) error {
 		case version == 0 && mustExist:
 			return ErrNoSchema
 		case version > len(files):
-			return fmt.Errorf("its schema has version %d, from a newer caprun; this one reads up to version %d, and has changed nothing", version, len(files))
+			return fmt.Errorf("its schema has version %d, from a newer caprun; "+
+				"this one reads up to version %d, and has changed nothing", version, len(files))
 		}
 		for ; version < len(files); version++ {
 			script, err := migrations.ReadFile("migrations/" + files[version].Name())
@@ -59,7 +60,9 @@ func lockVersion(ctx context.Context, tx pgx.Tx) (version int, err error) {
 	if _, err = tx.Exec(ctx, `
 		SET LOCAL lock_timeout = 0;
 		SELECT pg_advisory_xact_lock(hashtext('caprun_migrations'));
-		CREATE TABLE IF NOT EXISTS caprun_migrations (version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())`,
+		CREATE TABLE IF NOT EXISTS caprun_migrations (
+			version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()
+		)`,
 	); err != nil {
 		return 0, err
 	}

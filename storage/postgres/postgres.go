@@ -1,4 +1,4 @@
-// Package postgres keeps ordered keys and values in a table that several processes share.
+// Package postgres is the engine of a store that several processes share. It keeps all keys and values in one table.
 package postgres
 
 import (
@@ -16,7 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"caprun/internal/fault"
+	"caprun/storage/kv"
 )
 
 const (
@@ -27,11 +27,9 @@ const (
 	readers      = 8
 )
 
-// ErrUnavailable is the answer to anything that the database did not do.
-var ErrUnavailable = fault.New(fault.Overloaded, "caprun cannot use its database just now").WithRetryAfter(time.Second)
-
 // sessionSettings keep a plan that was made for an empty table from scanning a full one, have the server notice a
-// client that has vanished, and make sure that a commit is on the disk and on any synchronous standby, or warns that it is not.
+// client that has vanished, and make sure that a commit is on the disk and on any synchronous standby,
+// or warns that it is not.
 const sessionSettings = `
 	SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan;
 	SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
@@ -41,27 +39,27 @@ const sessionSettings = `
 // timelineSQL gives a number that changes when a standby is promoted.
 const timelineSQL = "SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8)"
 
-// Company is who else may use the database at the same time.
-type Company int
+// Access says who else may use the database at the same time.
+type Access int
 
-// The kinds of company.
+// The kinds of access.
 const (
-	// Alone is for a server that is no cluster's node, and for a restore.
-	Alone Company = iota
-	// Nodes lets in the other nodes of a cluster.
-	Nodes
-	// Anyone is for a tool that only reads. It creates no tables.
-	Anyone
+	// Exclusive is for a server that is no cluster's node, and for a restore.
+	Exclusive Access = iota
+	// Shared lets in the other nodes of a cluster.
+	Shared
+	// ReadOnly is for a tool that only reads. It creates no tables.
+	ReadOnly
 )
 
-// DB is one process's connections.
+// DB is one process's connections. It implements kv.SharedEngine.
 type DB struct {
-	Reader
-	pool    *pgxpool.Pool
-	company Company
-	log     *slog.Logger
-	ctx     context.Context
-	giveUp  context.CancelFunc
+	reader
+	pool   *pgxpool.Pool
+	access Access
+	log    *slog.Logger
+	ctx    context.Context
+	giveUp context.CancelFunc
 
 	readsFail, writesFail atomic.Bool
 	askForBatch           atomic.Pointer[func()]
@@ -76,8 +74,10 @@ type DB struct {
 	waitCut             atomic.Bool
 }
 
+var _ kv.SharedEngine = (*DB)(nil)
+
 // Open connects, and migrates the schema.
-func Open(address string, company Company, log *slog.Logger) (*DB, error) {
+func Open(address string, access Access, log *slog.Logger) (*DB, error) {
 	config, err := parseURL(address)
 	if err != nil {
 		return nil, err
@@ -97,7 +97,7 @@ func Open(address string, company Company, log *slog.Logger) (*DB, error) {
 		defer cancel()
 		return conn.Exec(ctx, sessionSettings).Close()
 	}
-	db := &DB{company: company, log: log, writerID: rand.Text()}
+	db := &DB{access: access, log: log, writerID: rand.Text()}
 	config.AfterConnect = func(context.Context, *pgx.Conn) error {
 		db.needBatch() // this may be another server than before
 		return nil
@@ -106,9 +106,9 @@ func Open(address string, company Company, log *slog.Logger) (*DB, error) {
 		return nil, err
 	}
 	db.ctx, db.giveUp = context.WithCancel(context.Background())
-	db.Reader = Reader{db: db, querier: db.pool, timeout: shortTimeout, guarded: company != Anyone}
+	db.reader = reader{db: db, querier: db.pool, timeout: shortTimeout, guarded: access != ReadOnly}
 	if err := db.prepare(db.ctx); err != nil {
-		db.Close()
+		_ = db.Close()
 		return nil, fmt.Errorf("cannot use the database %q on %s: %w", config.ConnConfig.Database, config.ConnConfig.Host, err)
 	}
 	return db, nil
@@ -116,8 +116,10 @@ func Open(address string, company Company, log *slog.Logger) (*DB, error) {
 
 // parseURL quotes no error that could hold the password.
 func parseURL(text string) (*pgxpool.Config, error) {
-	if parsed, err := url.Parse(text); err != nil || parsed.Fragment != "" || parsed.Scheme != "postgres" && parsed.Scheme != "postgresql" {
-		return nil, errors.New("--store must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any #, % or / in the password percent-encoded")
+	parsed, err := url.Parse(text)
+	if err != nil || parsed.Fragment != "" || parsed.Scheme != "postgres" && parsed.Scheme != "postgresql" {
+		return nil, errors.New("--store must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
+			"with any #, % or / in the password percent-encoded")
 	}
 	config, err := pgxpool.ParseConfig(text)
 	if err != nil {
@@ -127,7 +129,7 @@ func parseURL(text string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// OnNeedForBatch names what has the writing goroutine commit a batch soon, even an empty one. It must not block.
+// OnNeedForBatch implements kv.SharedEngine. The function must not block.
 func (db *DB) OnNeedForBatch(ask func()) { db.askForBatch.Store(&ask) }
 
 func (db *DB) needBatch() {
@@ -140,7 +142,8 @@ func (db *DB) needBatch() {
 func (db *DB) connectWriter() (err error) {
 	config := db.pool.Config().ConnConfig
 	config.OnNotice = db.noteWarning
-	if db.writer, err = pgx.ConnectConfig(db.ctx, config); err != nil || db.company != Nodes {
+	db.writer, err = pgx.ConnectConfig(db.ctx, config)
+	if err != nil || db.access != Shared {
 		return err
 	}
 	// Its receipts show whether a node's own writes were lost. It may also have read those of a node that has gone since.
@@ -162,10 +165,10 @@ func (db *DB) prepare(ctx context.Context) (err error) {
 	if err := db.connectWriter(); err != nil {
 		return errors.New(lastTries(err))
 	}
-	if err := migrate(ctx, db.writer, db.company == Anyone); err != nil || db.company == Anyone {
+	if err := migrate(ctx, db.writer, db.access == ReadOnly); err != nil || db.access == ReadOnly {
 		return err
 	}
-	if err := db.takeSeat(ctx); isLockTimeout(err) {
+	if err := db.takeAccessLock(ctx); isLockTimeout(err) {
 		return errors.New("another caprun is using it; servers share a database only if every one has --cluster-etcd")
 	} else if err != nil {
 		return err
@@ -179,17 +182,19 @@ func lastTries(err error) string {
 	lines := strings.Split(err.Error(), "\n\t")
 	var tries []string
 	for i := min(1, len(lines)-1); i < len(lines); i++ {
-		if address, _, _ := strings.Cut(lines[i], " "); i+1 == len(lines) || !strings.HasPrefix(lines[i+1], address+" ") {
+		address, _, _ := strings.Cut(lines[i], " ")
+		if i+1 == len(lines) || !strings.HasPrefix(lines[i+1], address+" ") {
 			tries = append(tries, strings.TrimSpace(lines[i]))
 		}
 	}
 	return strings.Join(tries, "; ")
 }
 
-// takeSeat turns a mistake into a clear error. It is lost with its connection, so safety does not rest on it.
-func (db *DB) takeSeat(ctx context.Context) error {
+// takeAccessLock gives a clear error when a second server uses the database by mistake. The lock is lost
+// with its connection, so safety does not rest on it.
+func (db *DB) takeAccessLock(ctx context.Context) error {
 	lock := "pg_advisory_lock"
-	if db.company == Nodes {
+	if db.access == Shared {
 		lock += "_shared"
 	}
 	_, err := db.writer.Exec(ctx, "SELECT "+lock+"('caprun_writers'::regclass::int, 0)")
@@ -200,7 +205,7 @@ func (db *DB) takeSeat(ctx context.Context) error {
 func (db *DB) GiveUp() { db.giveUp() }
 
 // Close ends the connections. It does not wait for a server that hangs.
-func (db *DB) Close() {
+func (db *DB) Close() error {
 	db.dropWriter()
 	go func() {
 		defer db.giveUp()
@@ -210,6 +215,7 @@ func (db *DB) Close() {
 	case <-db.ctx.Done():
 	case <-time.After(time.Second):
 	}
+	return nil
 }
 
 func (db *DB) dropWriter() {
@@ -231,7 +237,7 @@ func (db *DB) explain(what string, failing *atomic.Bool, err error) error {
 	if !failing.Swap(true) {
 		db.log.Error("the database fails "+what, "error", err)
 	}
-	return ErrUnavailable
+	return kv.ErrUnavailable
 }
 
 func (db *DB) explainRead(err error) error  { return db.explain("reads", &db.readsFail, err) }

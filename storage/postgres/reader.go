@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"caprun/storage/kv"
 )
 
 // Most scans want a few rows and some want all, so pages start small and grow.
@@ -30,8 +32,8 @@ const (
 	usualConfirmation = 16 * time.Millisecond
 )
 
-// Reader reads committed rows.
-type Reader struct {
+// reader reads committed rows.
+type reader struct {
 	db      *DB
 	querier interface {
 		Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
@@ -51,7 +53,7 @@ func collect(rows pgx.Rows) ([]row, error) {
 }
 
 // query gives its connection back before any row is visited, since a visitor may need one too.
-func (r Reader) query(sql string, args ...any) ([]row, error) {
+func (r reader) query(sql string, args ...any) ([]row, error) {
 	ctx, cancel := context.WithTimeout(r.db.ctx, r.timeout)
 	defer cancel()
 	if r.guarded {
@@ -103,7 +105,7 @@ func (db *DB) onceConfirmed(ctx context.Context, read func() error) error {
 var nothingToRelease = io.NopCloser(nil)
 
 // Get gives a nil release if there is no such row.
-func (r Reader) Get(key []byte) (value []byte, release io.Closer, err error) {
+func (r reader) Get(key []byte) (value []byte, release io.Closer, err error) {
 	found, err := r.query(getSQL, key)
 	if len(found) == 0 {
 		return nil, nil, err
@@ -112,7 +114,7 @@ func (r Reader) Get(key []byte) (value []byte, release io.Closer, err error) {
 }
 
 // Scan visits the rows from lower up to but not including upper, until visit fails.
-func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value []byte) error) error {
+func (r reader) Scan(lower, upper []byte, backwards bool, visit func(key, value []byte) error) error {
 	sql := scanSQL
 	if backwards {
 		sql = scanBackwardSQL
@@ -125,7 +127,8 @@ func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 		if err != nil || len(page) < limit {
 			return err
 		}
-		if last := page[limit-1].key; backwards {
+		last := page[limit-1].key
+		if backwards {
 			upper = last
 		} else {
 			lower = append(slices.Clip(last), 0)
@@ -133,8 +136,11 @@ func (r Reader) Scan(lower, upper []byte, backwards bool, visit func(key, value 
 	}
 }
 
-// Snapshot runs read on the rows as they were at one moment. It holds up no writer.
-func (db *DB) Snapshot(read func(Reader) error) error {
+// Read implements kv.Engine. A snapshot holds up no writer.
+func (db *DB) Read(snapshot bool, query func(kv.Rows) error) error {
+	if !snapshot {
+		return query(&db.reader)
+	}
 	ctx, cancel := context.WithTimeout(db.ctx, shortTimeout)
 	defer cancel()
 	var tx pgx.Tx
@@ -152,5 +158,5 @@ func (db *DB) Snapshot(read func(Reader) error) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback(ctx) }() // after a long read this fails, and closes the connection instead
-	return read(Reader{db: db, querier: tx, timeout: longTimeout})
+	return query(reader{db: db, querier: tx, timeout: longTimeout})
 }

@@ -76,7 +76,7 @@ func (b *Batch) sendCommit() error {
 	if db.waitCut.Load() {
 		return errUnconfirmed
 	}
-	db.lastStored, db.mayHaveLost = db.batches, db.mayHaveLost && !b.MayFollowLoss
+	db.lastStored, db.mayHaveLost = db.batches, db.mayHaveLost && !b.mayFollowLoss
 	if len(b.unconfirmed) > 0 {
 		db.confirm(b.unconfirmed)
 	}

@@ -20,6 +20,7 @@ import (
 	"caprun/internal/buffer"
 	"caprun/internal/metrics"
 	"caprun/storage"
+	"caprun/storage/datadir"
 	"caprun/storage/postgres"
 )
 
@@ -128,7 +129,7 @@ func (s *Server) openStore() (*storage.Store, error) {
 		Dir: o.Data, URL: o.Store, EncryptionKey: o.EncryptionKey, MinFreeBytes: o.MinFreeBytes, Log: s.log,
 	}
 	if len(o.ClusterEtcd) > 0 {
-		options.Company = postgres.Nodes
+		options.Access = postgres.Shared
 	}
 	store, err := storage.Open(options)
 	if err != nil {
@@ -138,7 +139,7 @@ func (s *Server) openStore() (*storage.Store, error) {
 	s.onStop(func(context.Context) error { return store.Close() })
 	if s.AdminToken == "" {
 		s.AdminToken, err = store.AdminToken()
-		s.log.Info("the admin token is in a file", "file", filepath.Join(s.options.Data, storage.AdminTokenFile))
+		s.log.Info("the admin token is in a file", "file", filepath.Join(s.options.Data, datadir.AdminTokenFile))
 	}
 	return store, err
 }

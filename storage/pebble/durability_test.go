@@ -1,4 +1,4 @@
-package storage
+package pebble_test
 
 import (
 	"fmt"
@@ -16,13 +16,20 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/stretchr/testify/require"
+
+	"caprun/storage/kv"
+	"caprun/storage/kv/kvtest"
+	"caprun/storage/pebble"
 )
+
+func open(t *testing.T, disk vfs.FS) *kv.DB {
+	return kvtest.Open(t, kv.Config{Engine: kvtest.Pebble(t, disk)})
+}
 
 func TestPowerLossKeepsWhatWasAcknowledgedAndTearsNoWrite(t *testing.T) {
 	const writers = 8
 	disk := vfs.NewCrashableMem()
-	store := open(t, onDisk(disk))
-	addUser(t, store)
+	db := open(t, disk)
 	var acknowledged [writers]atomic.Int64
 	var stop atomic.Bool
 	var writing sync.WaitGroup
@@ -30,10 +37,9 @@ func TestPowerLossKeepsWhatWasAcknowledgedAndTearsNoWrite(t *testing.T) {
 	defer stop.Store(true)
 	for w := range writers {
 		writing.Go(func() {
-			for n := int64(1); !stop.Load() && n < 5000; n++ {
-				cursor := Cursor{Position: fmt.Sprint(n)}
-				if store.Commit(SaveCursor(consumer(fmt.Sprint("a", w)), cursor), SaveCursor(consumer(fmt.Sprint("b", w)), cursor)) == nil {
-					acknowledged[w].Store(n)
+			for n := 1; !stop.Load() && n < 5000; n++ {
+				if db.Commit(kvtest.Set(fmt.Sprint("a", w), n), kvtest.Set(fmt.Sprint("b", w), n)) == nil {
+					acknowledged[w].Store(int64(n))
 				}
 			}
 		})
@@ -44,11 +50,12 @@ func TestPowerLossKeepsWhatWasAcknowledgedAndTearsNoWrite(t *testing.T) {
 		for w := range writers {
 			told[w] = int(acknowledged[w].Load())
 		}
-		survivor := open(t, onDisk(disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: int(seed) * 10, RNG: rand.New(rand.NewPCG(seed, 0))})))
+		crash := vfs.CrashCloneCfg{UnsyncedDataPercent: int(seed) * 10, RNG: rand.New(rand.NewPCG(seed, 0))}
+		survivor := open(t, disk.CrashClone(crash))
 		for w := range writers {
-			kept := position(t, survivor, fmt.Sprint("a", w))
+			kept := kvtest.Get(t, survivor, fmt.Sprint("a", w))
 			require.GreaterOrEqual(t, kept, told[w])
-			require.Equal(t, kept, position(t, survivor, fmt.Sprint("b", w)))
+			require.Equal(t, kept, kvtest.Get(t, survivor, fmt.Sprint("b", w)))
 		}
 	}
 }
@@ -72,17 +79,17 @@ func (d *stallingDisk) fs() vfs.FS {
 
 func TestWritesShareASyncAndNobodySeesThemBeforeIt(t *testing.T) {
 	var disk stallingDisk
-	store := open(t, onDisk(disk.fs()))
-	addUser(t, store)
+	db := open(t, disk.fs())
 	before, events := disk.syncs.Load(), make(chan string, 1000)
 	disk.Lock()
-	store.Submit(Author{}, func(error) { events <- "acknowledged" }, SaveCursor(consumer("first"), Cursor{Position: "1"}))
+	submit := func(op kv.Op) { db.Submit(kv.Write{Ops: []kv.Op{op}, Done: func(error) { events <- "acknowledged" }}) }
+	submit(kvtest.Set("first", 1))
 	require.Eventually(t, func() bool { return disk.syncs.Load() > before }, time.Minute, time.Millisecond)
 	for n := range 500 {
-		store.Submit(Author{}, func(error) { events <- "acknowledged" }, SaveCursor(consumer("rest"), Cursor{Position: fmt.Sprint(n)}))
+		submit(kvtest.Set("rest", n))
 	}
 	go func() {
-		_, _ = store.Cursor(consumer("first"))
+		_, _ = kv.Read(db, kvtest.Numbers.ByName)
 		events <- "read"
 	}()
 	time.Sleep(100 * time.Millisecond)
@@ -93,7 +100,7 @@ func TestWritesShareASyncAndNobodySeesThemBeforeIt(t *testing.T) {
 		<-events
 	}
 	require.EqualValues(t, 2, disk.syncs.Load()-before)
-	require.Equal(t, 499, position(t, store, "rest"))
+	require.Equal(t, 499, kvtest.Get(t, db, "rest"))
 }
 
 const failingDiskEnv = "CAPRUN_TEST_FAILING_DISK"
@@ -101,34 +108,35 @@ const failingDiskEnv = "CAPRUN_TEST_FAILING_DISK"
 // A failed sync ends the process, so the writer is this test run again in another.
 func TestFailedSyncIsNeverAcknowledged(t *testing.T) {
 	const goodWrites = 20
-	place := onDisk(nil)
-	if place.Dir = os.Getenv(failingDiskEnv); place.Dir != "" {
-		writeUntilASyncFails(t, place, goodWrites)
+	if dir := os.Getenv(failingDiskEnv); dir != "" {
+		writeUntilASyncFails(t, dir, goodWrites)
 		return
 	}
-	place.Dir = t.TempDir()
+	dir := t.TempDir()
 	writer := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
-	writer.Env = append(os.Environ(), failingDiskEnv+"="+place.Dir)
+	writer.Env = append(os.Environ(), failingDiskEnv+"="+dir)
 	said, err := writer.CombinedOutput()
 	require.Error(t, err)
 	require.Contains(t, string(said), "the store cannot go on")
 	require.Equal(t, goodWrites, strings.Count(string(said), "answered"), "%s", said)
-	require.GreaterOrEqual(t, position(t, open(t, place), "a"), goodWrites)
+	engine, err := pebble.Open(vfs.Default, dir, true, kvtest.Log)
+	require.NoError(t, err)
+	require.GreaterOrEqual(t, kvtest.Get(t, kvtest.Open(t, kv.Config{Engine: engine}), "a"), goodWrites)
 }
 
-func writeUntilASyncFails(t *testing.T, place Options, goodWrites int) {
+func writeUntilASyncFails(t *testing.T, dir string, goodWrites int) {
 	var failing atomic.Bool
-	place.Log = slog.New(slog.NewTextHandler(os.Stdout, nil))
-	place.FS = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
+	disk := errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if failing.Load() && (op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData) {
 			return syscall.EIO
 		}
 		return nil
 	}))
-	store := open(t, place)
-	addUser(t, store)
+	engine, err := pebble.Open(disk, dir, false, slog.New(slog.NewTextHandler(os.Stdout, nil)))
+	require.NoError(t, err)
+	db := kvtest.Open(t, kv.Config{Engine: engine})
 	for n := 1; n <= goodWrites+1; n++ {
 		failing.Store(n > goodWrites)
-		fmt.Println("answered", store.Commit(SaveCursor(consumer("a"), Cursor{Position: fmt.Sprint(n)})))
+		fmt.Println("answered", db.Commit(kvtest.Set("a", n)))
 	}
 }

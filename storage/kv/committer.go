@@ -1,18 +1,21 @@
-package storage
+package kv
 
 import (
+	"bytes"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
 	"caprun/internal/fault"
-	"caprun/storage/postgres"
 )
+
+// MaxBatchBytes is the size at which a batch takes no more writes.
+const MaxBatchBytes = 4 << 20
 
 const (
 	maxQueuedWrites = 100_000
 	maxGatherTurns  = 4
-	maxBatchBytes   = 4 << 20
 	maxBatchWrites  = 2048
 	// closeTimeout is how long a shutdown waits to learn whether a batch was stored.
 	closeTimeout = 5 * time.Second
@@ -22,7 +25,18 @@ const (
 
 // Op is one change to the store. It checks its conditions against everything committed before it.
 // The records given to an Op must not change until it is acknowledged.
-type Op func(*tx) error
+type Op func(*Tx) error
+
+// Write is operations that take effect all together or not at all.
+type Write struct {
+	Ops []Op
+	// Owner, unless it is zero, must still be its shard's latest.
+	Owner Ownership
+	// Prefetch has the keys that the operations will probably read. It saves a shared engine a round trip for each.
+	Prefetch [][]byte
+	// Done is called once the write is synced or refused. It must not block.
+	Done func(error)
+}
 
 // committer is a process's only writer. It drains its queue into one batch, syncs that once, and then acknowledges
 // every write in it, in order.
@@ -34,64 +48,54 @@ type Op func(*tx) error
 // Nothing here recovers from a panic: Pebble panics with its commit lock held, and a process that went on
 // would hang on every later write while it looked alive.
 type committer struct {
-	engine   engine
-	tx       tx
-	hasRoom  func() bool
-	mendLoss func(*tx, batch) error
+	db        *DB
+	tx        *Tx
+	diskIsLow func() bool
 
 	mu                sync.Mutex
 	queued            sync.Cond
-	queue             []write
+	queue             []queuedWrite
 	stopping, stalled bool
 
 	// Acknowledgements run callers' code, so they have a goroutine of their own and never delay a commit.
-	committed chan []write
+	committed chan []queuedWrite
 	running   sync.WaitGroup
 }
 
-type write struct {
-	author Author
-	ops    []Op
-	done   func(error)
-	// made is nil unless the writer waits to spread its notices.
-	made *madeNotices
+type queuedWrite struct {
+	Write
+	// made is nil unless the writer waits to publish its invalidations.
+	made *madeInvalidations
 	err  error
 }
 
-func startCommitter(s *Store, hasRoom func() bool) *committer {
+func startCommitter(db *DB, config Config) *committer {
 	c := &committer{
-		engine: s.engine, hasRoom: hasRoom, mendLoss: s.mendLoss, committed: make(chan []write, 64),
-		tx: tx{view: s.view(nil), books: s.books, shared: s.shared},
+		db: db, tx: newTx(db.view(nil), config.State, db.Shared()), diskIsLow: config.DiskIsLow,
+		committed: make(chan []queuedWrite, 64),
 	}
-	c.tx.staged = new(changes)
 	c.queued.L = &c.mu
 	c.running.Go(c.run)
 	c.running.Go(func() {
 		for writes := range c.committed {
 			for _, w := range writes {
-				w.done(w.err)
+				w.Done(w.err)
 			}
 		}
 	})
 	return c
 }
 
-// Submit queues the operations, to take effect all together or not at all, and after all submitted before them.
-// It never blocks. Once they are synced or refused, it calls done, which must not block either.
-func (c *committer) Submit(author Author, done func(error), ops ...Op) {
-	c.submit(write{author: author, ops: ops, done: done})
-}
-
-func (c *committer) submit(w write) {
+func (c *committer) submit(w queuedWrite) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch done := w.done; {
+	switch {
 	case c.stopping:
-		go done(errClosed)
+		go w.Done(errClosed)
 	case c.stalled:
-		go done(postgres.ErrUnavailable)
+		go w.Done(ErrUnavailable)
 	case len(c.queue) >= maxQueuedWrites:
-		go done(fault.New(fault.Overloaded, "the store is not keeping up with writes"))
+		go w.Done(fault.New(fault.Overloaded, "the store is not keeping up with writes"))
 	default:
 		c.queue = append(c.queue, w)
 		c.queued.Signal()
@@ -128,23 +132,25 @@ func (c *committer) run() {
 }
 
 // commitBatch commits as many of the writes as fit in one batch, and returns how many.
-func (c *committer) commitBatch(writes []write) (taken int) {
+func (c *committer) commitBatch(writes []queuedWrite) (taken int) {
 	if c.tx.shared {
 		defer c.refuseIfStalled()()
 	}
-	batch, err := c.engine.begin(writes)
+	batch, err := c.db.engine.Begin(prefetchKeys(writes))
 	if err != nil {
 		return failAll(writes, err)
 	}
-	t := &c.tx
-	t.rows, t.diskIsLow = batch, !c.hasRoom()
-	if err := c.mendLoss(t, batch); err != nil {
-		return failAll(writes, err)
+	tx := c.tx
+	tx.rows, tx.diskIsLow = batch, c.diskIsLow != nil && c.diskIsLow()
+	if shared, ok := batch.(SharedBatch); ok {
+		if err := c.db.recoverFromLoss(tx, shared); err != nil {
+			return failAll(writes, err)
+		}
 	}
-	for ; taken < len(writes) && batch.Len() < maxBatchBytes; taken++ {
-		writes[taken].err = t.apply(batch, &writes[taken])
+	for ; taken < len(writes) && batch.Len() < MaxBatchBytes; taken++ {
+		writes[taken].err = tx.apply(batch, &writes[taken])
 	}
-	seq := t.finish(batch)
+	seq := tx.finish(batch)
 	if err := batch.Commit(); err != nil {
 		return failAll(writes[:taken], err)
 	}
@@ -156,7 +162,7 @@ func (c *committer) commitBatch(writes []write) (taken int) {
 	return taken
 }
 
-// refuseIfStalled keeps all other writes from hanging behind one batch, which must wait until its fate is known.
+// refuseIfStalled keeps other writes from hanging behind a batch that waits to learn whether it was stored.
 func (c *committer) refuseIfStalled() (batchEnded func()) {
 	ended := false
 	timer := time.AfterFunc(longestBatch, func() {
@@ -165,7 +171,7 @@ func (c *committer) refuseIfStalled() (batchEnded func()) {
 		if !ended {
 			c.stalled = true
 			for _, w := range c.queue {
-				go w.done(postgres.ErrUnavailable)
+				go w.Done(ErrUnavailable)
 			}
 			c.queue = nil
 		}
@@ -178,11 +184,20 @@ func (c *committer) refuseIfStalled() (batchEnded func()) {
 	}
 }
 
-// GiveUp fails all that waits for the database. It is for a shutdown that has run out of time.
-func (c *committer) GiveUp() { c.engine.giveUp() }
+// prefetchKeys lists each row that the writes expect to read once.
+func prefetchKeys(writes []queuedWrite) (keys [][]byte) {
+	for i := range writes {
+		if owner := writes[i].Owner; owner.Epoch != 0 {
+			keys = append(keys, epochs.Key(owner.shardName()))
+		}
+		keys = append(keys, writes[i].Prefetch...)
+	}
+	slices.SortFunc(keys, bytes.Compare)
+	return slices.CompactFunc(keys, bytes.Equal)
+}
 
-// failAll also replaces refusals, which may rest on writes before them that were not stored after all.
-func failAll(writes []write, err error) (count int) {
+// failAll also replaces refusals, since those may have been caused by earlier writes that were not stored after all.
+func failAll(writes []queuedWrite, err error) (count int) {
 	for i := range writes {
 		writes[i].err = err
 	}
@@ -194,6 +209,6 @@ func (c *committer) stop() {
 	c.stopping = true
 	c.queued.Signal()
 	c.mu.Unlock()
-	defer time.AfterFunc(closeTimeout, c.GiveUp).Stop()
+	defer time.AfterFunc(closeTimeout, c.db.GiveUp).Stop()
 	c.running.Wait()
 }

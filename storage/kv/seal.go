@@ -1,4 +1,4 @@
-package storage
+package kv
 
 import (
 	"bytes"
@@ -9,7 +9,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"io/fs"
 
 	"golang.org/x/crypto/chacha20poly1305"
 
@@ -26,25 +25,27 @@ const (
 	zstdMagic = "\x28\xb5\x2f\xfd"
 )
 
-// sealer encrypts records with XChaCha20-Poly1305, whose nonce is long enough to be random for any number of
+// Sealer encrypts records with XChaCha20-Poly1305, whose nonce is long enough to be random for any number of
 // records; AES-GCM's is not. A record's key is authenticated with it, so it cannot be moved to another owner.
-type sealer struct{ aead cipher.AEAD }
+type Sealer struct{ aead cipher.AEAD }
 
-func newSealer(secret string) (sealer, error) {
+// NewSealer derives its key from the secret.
+func NewSealer(secret string) (Sealer, error) {
 	if len(secret) < minEncryptionKeyLength {
-		return sealer{}, fmt.Errorf("the encryption key must have at least %d characters; make one with: openssl rand -hex 32", minEncryptionKeyLength)
+		return Sealer{}, fmt.Errorf("the encryption key must have at least %d characters; make one with: openssl rand -hex 32",
+			minEncryptionKeyLength)
 	}
 	key, err := hkdf.Key(sha256.New, []byte(secret), nil, "caprun records", chacha20poly1305.KeySize)
 	if err != nil {
-		return sealer{}, err
+		return Sealer{}, err
 	}
 	aead, err := chacha20poly1305.NewX(key)
-	return sealer{aead}, err
+	return Sealer{aead}, err
 }
 
-func (s sealer) seal(key, record []byte) []byte { return s.appendSealed(nil, key, record) }
+func (s Sealer) seal(key, record []byte) []byte { return s.appendSealed(nil, key, record) }
 
-func (s sealer) appendSealed(dst, key, record []byte) []byte {
+func (s Sealer) appendSealed(dst, key, record []byte) []byte {
 	if len(record) >= compressFromBytes {
 		record = codec.Zstd.Encode(record)
 	}
@@ -54,9 +55,12 @@ func (s sealer) appendSealed(dst, key, record []byte) []byte {
 	return s.aead.Seal(dst, nonce, record, key)
 }
 
+// ErrWrongKey says that a store cannot be decrypted.
+var ErrWrongKey = errors.New("the encryption key is not the one that the store was made with")
+
 var errUnsealable = errors.New("a record cannot be decrypted")
 
-func (s sealer) unseal(key, sealed []byte) ([]byte, error) {
+func (s Sealer) unseal(key, sealed []byte) ([]byte, error) {
 	if len(sealed) < s.aead.NonceSize() {
 		return nil, errUnsealable
 	}
@@ -70,43 +74,37 @@ func (s sealer) unseal(key, sealed []byte) ([]byte, error) {
 	return record, nil
 }
 
-// sealer finds the encryption key, which is the given one or else the directory's.
-func (d dataDir) sealer(secret string, mayMake bool) (_ sealer, err error) {
-	switch {
-	case secret != "":
-	case mayMake:
-		secret, err = d.secret(EncryptionKeyFile, "")
-	default:
-		if secret, err = d.read(EncryptionKeyFile); errors.Is(err, fs.ErrNotExist) {
-			err = fmt.Errorf("the store is encrypted, but there is no encryption key: set CAPRUN_ENCRYPTION_KEY or restore %s", d.join(EncryptionKeyFile))
-		}
-	}
-	if err != nil {
-		return sealer{}, err
-	}
-	return newSealer(secret)
-}
-
 // checkKey fails for a key that is not the store's. A new store has no proof yet.
-func (s *Store) checkKey(v view) (proven bool, err error) {
-	if proven, err = keyProof.getOrZero(v); errors.Is(err, errUnsealable) {
-		err = fmt.Errorf("the encryption key is not the one that the store was made with; check CAPRUN_ENCRYPTION_KEY and %s", s.dir.join(EncryptionKeyFile))
+func checkKey(v View) (proven bool, err error) {
+	proven, err = keyProof.GetOrZero(v)
+	if errors.Is(err, errUnsealable) {
+		return false, ErrWrongKey
 	}
 	return proven, err
 }
 
+// proveKey stores a sealed record in a new store, so that a later start can tell whether it has the same key.
+func proveKey(tx *Tx) error {
+	tx.AllowOnLowDisk()
+	proven, err := checkKey(tx.View)
+	if !proven {
+		keyProof.Put(tx, new(true))
+	}
+	return err
+}
+
 // SealToken makes a bearer token that carries the claims, which only this store's key can read or forge.
-func (s *Store) SealToken(prefix string, claims any) string {
-	return prefix + base64.RawURLEncoding.EncodeToString(s.sealer.seal([]byte(prefix), rawjson.MustMarshal(claims)))
+func (db *DB) SealToken(prefix string, claims any) string {
+	return prefix + base64.RawURLEncoding.EncodeToString(db.sealer.seal([]byte(prefix), rawjson.MustMarshal(claims)))
 }
 
 // OpenToken reads the claims of a token that was sealed with the same prefix.
-func (s *Store) OpenToken(prefix string, token []byte, claims any) (genuine bool) {
+func (db *DB) OpenToken(prefix string, token []byte, claims any) (genuine bool) {
 	encoded, found := bytes.CutPrefix(token, []byte(prefix))
 	sealed, err := base64.RawURLEncoding.Strict().AppendDecode(nil, encoded)
 	if !found || err != nil {
 		return false
 	}
-	text, err := s.sealer.unseal([]byte(prefix), sealed)
+	text, err := db.sealer.unseal([]byte(prefix), sealed)
 	return err == nil && rawjson.Unmarshal(text, claims) == nil
 }
