@@ -135,7 +135,8 @@ func TestEveryRouteWithEveryKindOfKey(t *testing.T) {
 			}
 			require.NotContains(t, []int{0, 401, 403, 405, 500}, got.status, "%s with %s: %s", line, kind, got.body)
 			for name, id := range theirs.ids {
-				require.True(t, kind == "admin" || !strings.Contains(string(got.body), id), "%s shows another tenant's %s to %s", line, name, kind)
+				require.True(t, kind == "admin" || !strings.Contains(string(got.body), id), "%s shows another tenant's %s to %s",
+					line, name, kind)
 			}
 		}
 	}
@@ -148,9 +149,10 @@ func TestAccessTableHasEveryRoute(t *testing.T) {
 	for path, operations := range described {
 		pattern := regexp.MustCompile("^" + regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "[^/]+") + "$")
 		operations.ForEach(func(method, _ gjson.Result) bool {
-			require.True(t, method.Str == "parameters" || strings.HasPrefix(path, "/console") || slices.ContainsFunc(routes, func(r guardedRoute) bool {
-				return strings.EqualFold(r.method, method.Str) && pattern.MatchString(r.path)
-			}), "%s %s is not in the table", method.Str, path)
+			require.True(t, method.Str == "parameters" || strings.HasPrefix(path, "/console") ||
+				slices.ContainsFunc(routes, func(r guardedRoute) bool {
+					return strings.EqualFold(r.method, method.Str) && pattern.MatchString(r.path)
+				}), "%s %s is not in the table", method.Str, path)
 			return true
 		})
 	}

@@ -127,7 +127,8 @@ func TestOneKeyMakesOneExecution(t *testing.T) {
 		}
 	}
 	require.Equal(t, 30, replays)
-	ann.execute("acme/task", `{"input":{"title":"Buy eggs"},"confirmed":true}`, "Idempotency-Key", "k").expectError(409, "CONFLICT", "different request")
+	ann.execute("acme/task", `{"input":{"title":"Buy eggs"},"confirmed":true}`, "Idempotency-Key", "k").
+		expectError(409, "CONFLICT", "different request")
 	require.Equal(t, 1, w.provider.count("task"))
 
 	bob := w.newUser("bob").trusted()
@@ -152,14 +153,16 @@ func TestKeyFollowsItsConfirmation(t *testing.T) {
 }
 
 func TestRefusedRequestLeavesItsKeyUnused(t *testing.T) {
-	w := start(t, "tiers: {tiny: {actionPerMin: 1}}"+acmeWith("tier: pro", "tier: tiny", "mode: action", "mode: action, inputSchema: {required: [title]}"), fakeClock)
+	w := start(t, "tiers: {tiny: {actionPerMin: 1}}"+acmeWith("tier: pro", "tier: tiny", "mode: action",
+		"mode: action, inputSchema: {required: [title]}"), fakeClock)
 	ann := w.newUser("ann").trusted()
 	ann.execute("acme/task", `{"confirmed":true}`, "Idempotency-Key", "k").expectError(400, "INVALID_PARAMS", "input.title")
 	ann.execute("acme/task", confirmedMilk, "Idempotency-Key", "first").expect(200)
 	ann.execute("acme/task", confirmedMilk, "Idempotency-Key", "k").expect(429)
 	ann.execute("acme/task", confirmedMilk, "Idempotency-Key", "first").expect(200)
 	w.clock.Advance(time.Minute)
-	require.Empty(t, ann.execute("acme/task", `{"input":{"title":"x"},"confirmed":true}`, "Idempotency-Key", "k").expect(200).header.Get("Idempotent-Replayed"))
+	require.Empty(t, ann.execute("acme/task", `{"input":{"title":"x"},"confirmed":true}`, "Idempotency-Key", "k").
+		expect(200).header.Get("Idempotent-Replayed"))
 }
 
 func TestWaitingRetryFinishesAfterKill(t *testing.T) {

@@ -253,7 +253,8 @@ func TestAssistantCannotActBeyondItself(t *testing.T) {
 	}
 	ada.enable(`[]`).expect(200)
 
-	w.platform.post(w.platformPath("/end-users"), `{"external_id":"bob","assistant_id":"`+ada.id+`"}`).expectError(400, "INVALID_PARAMS", "api-keys")
+	w.platform.post(w.platformPath("/end-users"), `{"external_id":"bob","assistant_id":"`+ada.id+`"}`).
+		expectError(400, "INVALID_PARAMS", "api-keys")
 	w.platform.post(w.platformPath("/api-keys"), `{"end_user_id":"`+owner.id+`","assistant_id":""}`).expect(404)
 	w.platform.post("/api/assistants", `{"name":"Cy","type":"org_shared","capabilities":["look"]}`).expect(400)
 }

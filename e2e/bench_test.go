@@ -32,7 +32,8 @@ func TestBenchRunsEveryScenarioOnItsOwn(t *testing.T) {
 
 func TestBenchCountsRefusalsApartAndCleansUp(t *testing.T) {
 	w := start(t, "")
-	report := succeeds(t, asOperator, "bench", "history", "--url", w.url, "--tier=free", "--users=1", "--rate=100", "--duration=1s", "--json")
+	report := succeeds(t, asOperator, "bench", "history", "--url", w.url, "--tier=free", "--users=1", "--rate=100", "--duration=1s",
+		"--json")
 	result := gjson.Get(report, "results.0")
 	require.Equal(t, "[49,51,0]", result.Get("[succeeded,rate_limited,errors]").Raw, "the warm-up used one of the 50")
 	require.Zero(t, w.admin.get("/v1/apps").number("total"))

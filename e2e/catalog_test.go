@@ -91,13 +91,15 @@ func TestSearchFindsTheRightTool(t *testing.T) {
 	for fields, least := range map[string]float64{"{description}": 0.58, "{description,examples}": 0.78} {
 		var capabilities []string
 		for _, tool := range gjson.ParseBytes(tools).Array() {
-			capabilities = append(capabilities, fmt.Sprintf(`{"name":%q,"mode":"call","url":"$PROVIDER/x",%s`, unsafe.ReplaceAllString(tool.Get("name").Str, "_"), tool.Get(fields).Raw[1:]))
+			capabilities = append(capabilities, fmt.Sprintf(`{"name":%q,"mode":"call","url":"$PROVIDER/x",%s`,
+				unsafe.ReplaceAllString(tool.Get("name").Str, "_"), tool.Get(fields).Raw[1:]))
 		}
 		w.apply(`{"apps":[{"id":"tools","capabilities":[` + strings.Join(capabilities, ",") + `]}]}`).expect(200)
 		found, asked := 0.0, 0.0
 		for line := range strings.Lines(string(queries)) {
 			results := ann.post("/v1/capabilities/search", `{"limit":5,"query":`+gjson.Get(line, "query").Raw+`}`).expect(200)
-			if asked++; results.json(fmt.Sprintf("results.#(name==%q)", unsafe.ReplaceAllString(gjson.Get(line, "tool").Str, "_"))).Exists() {
+			asked++
+			if results.json(fmt.Sprintf("results.#(name==%q)", unsafe.ReplaceAllString(gjson.Get(line, "tool").Str, "_"))).Exists() {
 				found++
 			}
 		}

@@ -40,7 +40,8 @@ func (s *storm) audit(byWorker [][]*deed) {
 		}
 		switch d.kind {
 		case "weather", "transactions":
-			require.True(t, !heard || strings.Contains(string(d.told.body), `"user":"`+d.user.id+`","asked":{"id":"`+d.id+`"`), "%s", d.told.body)
+			require.True(t, !heard || strings.Contains(string(d.told.body), `"user":"`+d.user.id+`","asked":{"id":"`+d.id+`"`),
+				"%s", d.told.body)
 		case "ticker":
 			require.Equal(t, strings.Count(string(d.told.body), `"user":"usr_`), strings.Count(string(d.told.body), d.user.id))
 		case "calendar":

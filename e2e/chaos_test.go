@@ -83,11 +83,13 @@ func (s *storm) send(d *deed) *answer {
 	case "task":
 		return caller.execute("acme/task", `{"confirmed":true,"input":`+input+`}`, "Idempotency-Key", d.id)
 	case "ticker":
-		return send(s.t, &http.Client{Timeout: 100 * time.Millisecond, Transport: httpClient.Transport}, caller.request("GET", streamPath("acme/ticker"), ""))
+		return send(s.t, &http.Client{Timeout: 100 * time.Millisecond, Transport: httpClient.Transport},
+			caller.request("GET", streamPath("acme/ticker"), ""))
 	case "calendar":
 		return client{target, s.app.key}.push(d.webhook)
 	case "topup":
-		return client{target, adminToken}.post(s.platformPath("/wallet/topup"), `{"amount":1,"description":"`+d.id+`"}`, "Idempotency-Key", d.id)
+		return client{target, adminToken}.post(s.platformPath("/wallet/topup"), `{"amount":1,"description":"`+d.id+`"}`,
+			"Idempotency-Key", d.id)
 	default:
 		return caller.post(runPath, `{"capability":"`+d.kind+`","input":`+input+`}`, "Idempotency-Key", d.id)
 	}

@@ -30,7 +30,8 @@ func TestClusterChaos(t *testing.T) {
 	defer stopFollowing()
 	var counters, feeds []*follower
 	for _, u := range s.users {
-		counters, feeds = append(counters, s.follow(following, u, streamPath("acme/counter"))), append(feeds, s.follow(following, u, "/v1/events"))
+		counters, feeds = append(counters, s.follow(following, u, streamPath("acme/counter"))), append(feeds,
+			s.follow(following, u, "/v1/events"))
 	}
 	stopLoad := s.startLoad()
 	suffer := func(fault string, survivors nodes, inflict func()) {
@@ -138,7 +139,8 @@ func (s *storm) follow(ctx context.Context, u user, path string) *follower {
 				if err != nil || event.Type == "close" {
 					break
 				}
-				if lastID = event.LastEventID; event.Data != "" {
+				lastID = event.LastEventID
+				if event.Data != "" {
 					heard = append(heard, event)
 					f.heard.Store(new(slices.Clip(heard)))
 				}

@@ -26,7 +26,7 @@ func TestClusterTakesOverADeadNodesWorkUnasked(t *testing.T) {
 			c.hang()
 		}
 	})
-	const endpoints = 20 // so that some of their couriers are on the node
+	const endpoints = 20 // so that some of their senders are on the node
 	for range endpoints {
 		w.addWebhook("hook", `["budget.topped_up"]`)
 	}

@@ -48,7 +48,8 @@ func (all nodes) settle() {
 		total := 0.0
 		for _, node := range all {
 			shards := node.metric("caprun_shards")
-			if total += shards; shards == 0 {
+			total += shards
+			if shards == 0 {
 				return false
 			}
 		}
@@ -70,7 +71,8 @@ func (all nodes) metric(series string) (sum float64) {
 func (all nodes) userOn(node *world, newUser func(name string) user) user {
 	for {
 		u, before := newUser(ids.Random("")), node.metric("caprun_forwarded_total")
-		if (client{node, u.key}).get("/v1/installs").expect(200); node.metric("caprun_forwarded_total") == before {
+		(client{node, u.key}).get("/v1/installs").expect(200)
+		if node.metric("caprun_forwarded_total") == before {
 			return u
 		}
 	}
@@ -94,14 +96,16 @@ func TestClusterSpendsAndActsAsOne(t *testing.T) {
 	require.Equal(t, 1, w.provider.count("safe"))
 
 	approve := "/v1/confirmations/" + bob.run("grave").expect(202).text("confirmation.id") + "/approve"
-	require.Equal(t, map[int]int{200: 30}, countStatuses(atOnce(30, func(i int) *answer { return all.via(i, bob.client).post(approve, "") })))
+	require.Equal(t, map[int]int{200: 30},
+		countStatuses(atOnce(30, func(i int) *answer { return all.via(i, bob.client).post(approve, "") })))
 	require.Equal(t, 1, w.provider.count("grave"))
 
 	// Here the actors are on all three nodes, and only the store stands between them and the wallet.
 	w.platformID, w.platform = w.newPlatform()
 	w.fund("0.07")
 	buyers := atOnce(40, func(i int) user { return w.buyer(fmt.Sprint(i), "1") })
-	require.Equal(t, map[int]int{200: 7, 402: 33}, countStatuses(atOnce(40, func(i int) *answer { return all.via(i, buyers[i].client).run("draw") })))
+	require.Equal(t, map[int]int{200: 7, 402: 33},
+		countStatuses(atOnce(40, func(i int) *answer { return all.via(i, buyers[i].client).run("draw") })))
 	require.Equal(t, 12, w.provider.count("draw"))
 	w.verify()
 }
@@ -168,7 +172,8 @@ func TestClusterSendsAnEventToEachNodeOnce(t *testing.T) {
 	}
 	for i := range tickers {
 		for n := range events {
-			require.Equal(t, [2]string{fmt.Sprint(n), fmt.Sprint(n)}, [2]string{tickers[i].next("").Data, feeds[i].nextJSON("changed", "data.n")})
+			require.Equal(t, [2]string{fmt.Sprint(n), fmt.Sprint(n)},
+				[2]string{tickers[i].next("").Data, feeds[i].nextJSON("changed", "data.n")})
 		}
 	}
 	require.EqualValues(t, 2*2*events, all.metric("caprun_events_forwarded_total"), "two streams, each to two other nodes")
@@ -193,7 +198,8 @@ func speaksToStrangers(t *testing.T, node *world, overTLS bool) bool {
 	conn, err := net.Dial("tcp", node.clusterAddress())
 	require.NoError(t, err)
 	defer conn.Close()
-	if require.NoError(t, conn.SetDeadline(time.Now().Add(patience))); overTLS {
+	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+	if overTLS {
 		conn = tls.Client(conn, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h2"}})
 	}
 	const settingsFrame = 4
@@ -235,7 +241,8 @@ func TestClusterFlagsAreRefusedWithTheirCause(t *testing.T) {
 		"holds a store of its own":     {store, "--data", pebbleDir},
 		"cannot use the database \"x":  {"--store=" + strings.Replace(w.options.Store, "/test", "/x", 1)},
 	} {
-		said := fails(t, []string{"CAPRUN_ENCRYPTION_KEY=" + storeKey, "CAPRUN_LOG_LEVEL=error"}, append([]string{"serve", "--listen=127.0.0.1:0"}, flags...)...)
+		said := fails(t, []string{"CAPRUN_ENCRYPTION_KEY=" + storeKey, "CAPRUN_LOG_LEVEL=error"},
+			append([]string{"serve", "--listen=127.0.0.1:0"}, flags...)...)
 		require.Regexp(t, `(^|\n)caprun: [^\n]*`+regexp.QuoteMeta(mention)+`[^\n]*\n$`, said)
 	}
 }

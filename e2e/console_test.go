@@ -93,7 +93,8 @@ func TestConsoleInABrowser(t *testing.T) {
 	b.click("button", "Sign out")
 	b.signIn(w.platform.key)
 	b.sees("aside", "Platform key")
-	require.Equal(t, 1, w.platform.get(w.platformPath("/api-keys?end_user_id="+ada.id)).number("total"), "signing out revokes the console's key")
+	require.Equal(t, 1, w.platform.get(w.platformPath("/api-keys?end_user_id="+ada.id)).number("total"),
+		"signing out revokes the console's key")
 	b.lacks("aside a", "Overview")
 	b.visit("Money")
 	b.sees(".stat", "$4.75")
@@ -192,7 +193,8 @@ func (b tab) switchesAnAssistant() {
 
 func (b tab) replaysADelivery(u user) {
 	b.w.provider.on("hook", replying(200, `{}`))
-	b.w.platform.post(b.w.platformPath("/webhooks"), fmt.Sprintf(`{"url":"%s/hook","events":["budget.topped_up"]}`, b.w.provider.URL)).expect(201)
+	b.w.platform.post(b.w.platformPath("/webhooks"),
+		fmt.Sprintf(`{"url":"%s/hook","events":["budget.topped_up"]}`, b.w.provider.URL)).expect(201)
 	b.w.platform.post(b.w.platformPath("/end-users/"+u.id+"/budget/topup"), `{"amount":0.000001}`).expect(200)
 	b.visit("Webhooks")
 	b.sees("td", "Succeeded")

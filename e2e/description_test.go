@@ -108,7 +108,8 @@ func compileDescription(text []byte) (*description, error) {
 	}
 	failsAs := func(name string) *operation {
 		failure := readResponse("#/components/responses/"+name, document.Get("components.responses."+name))
-		return &operation{id: "an undescribed route", responses: map[string]response{"400": failure, "404": failure, "405": failure, "413": failure}}
+		return &operation{id: "an undescribed route",
+			responses: map[string]response{"400": failure, "404": failure, "405": failure, "413": failure}}
 	}
 
 	d := &description{unrouted: failsAs("Failure"), unroutedAPI: failsAs("AssistantFailure")}
@@ -158,7 +159,8 @@ func (a *answer) checkDescribed(request *http.Request) {
 		err = d.check(a.t, request, a)
 	}
 	if err != nil {
-		a.t.Errorf("%s %.200s gave %d, which departs from /openapi.json: %v\n%.1000q", request.Method, request.URL.Path, a.status, err, a.body)
+		a.t.Errorf("%s %.200s gave %d, which departs from /openapi.json: %v\n%.1000q", request.Method, request.URL.Path, a.status,
+			err, a.body)
 	}
 }
 

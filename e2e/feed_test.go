@@ -26,7 +26,8 @@ func (w *world) webhook(event, userID, data string) string {
 	if w.clock != nil {
 		now = w.clock.Now()
 	}
-	return fmt.Sprintf(`{"event":%q, "action":"updated","timestamp":%q,"userId":%q,"data":%s}`, event, now.Format(time.RFC3339), userID, data)
+	return fmt.Sprintf(`{"event":%q, "action":"updated","timestamp":%q,"userId":%q,"data":%s}`, event, now.Format(time.RFC3339),
+		userID, data)
 }
 
 func signature(secret, body string) string {
@@ -58,7 +59,8 @@ func TestInboundWebhookChecks(t *testing.T) {
 		"  - {id: rival, clientSecret: sign-in, webhookSecret: rivals, capabilities: [{name: c, mode: webhook, events: {changed: {}}}]}", fakeClock)
 	ann, anyone, acme := w.installedAnn(), client{w: w}, w.signIn("acme")
 	const tokenPath = "/v1/providers/auth/token"
-	require.JSONEq(t, `["Bearer",3600]`, anyone.post(tokenPath, "grant_type=client_credentials&client_id=acme&client_secret=sign-in").json("[token_type,expires_in]").Raw)
+	require.JSONEq(t, `["Bearer",3600]`,
+		anyone.post(tokenPath, "grant_type=client_credentials&client_id=acme&client_secret=sign-in").json("[token_type,expires_in]").Raw)
 	anyone.post(tokenPath, "grant_type=client_credentials&client_id=acme&client_secret=wrong").expect(401)
 	anyone.post(tokenPath, "grant_type=password").expectError(400, "INVALID_PARAMS", "grant_type")
 
@@ -83,7 +85,8 @@ func TestInboundWebhookChecks(t *testing.T) {
 	require.Equal(t, 1, accepted.numberHeader("X-RateLimit-Remaining"))
 	acme.pushNumber(ann.id, 2)
 	acme.push(w.webhook("changed", ann.id, `{"n":3}`)).expectError(429, "RATE_LIMITED")
-	require.Equal(t, fmt.Sprintf(`[%q,"changed","updated",{"n":9007199254740993}]`, accepted.text("event_id")), ann.feed("").json("data.0.[id,type,action,data]").Raw)
+	require.Equal(t, fmt.Sprintf(`[%q,"changed","updated",{"n":9007199254740993}]`, accepted.text("event_id")),
+		ann.feed("").json("data.0.[id,type,action,data]").Raw)
 
 	w.clock.Advance(24*time.Hour - time.Second)
 	acme.push(body).expectError(401, "UNAUTHENTICATED", "expired")
@@ -162,13 +165,16 @@ func TestActionsGoOnTheFeed(t *testing.T) {
 	ann := w.newUser("ann")
 	s := ann.withScopes(`["confirm"]`).open("/v1/events")
 	requested := ann.execute("acme/task", milk)
-	require.Equal(t, fmt.Sprintf(`[%q,{"title":"Buy milk","amount":-42.50}]`, requested.text("confirmation.id")), s.nextJSON("confirmation.requested", "data.[confirmation_id,input]"))
+	require.Equal(t, fmt.Sprintf(`[%q,{"title":"Buy milk","amount":-42.50}]`, requested.text("confirmation.id")),
+		s.nextJSON("confirmation.requested", "data.[confirmation_id,input]"))
 	w.platform.post(decisionPath(requested, "approve"), "").expect(200)
-	require.Equal(t, fmt.Sprintf(`[%q,"succeeded","done"]`, requested.text("execution_id")), s.nextJSON("action.finished", "data.[execution_id,state,response.message]"))
+	require.Equal(t, fmt.Sprintf(`[%q,"succeeded","done"]`, requested.text("execution_id")),
+		s.nextJSON("action.finished", "data.[execution_id,state,response.message]"))
 }
 
 func TestSurfaces(t *testing.T) {
-	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900", "refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock)
+	w := start(t, strings.ReplaceAll(live, "refreshInterval: 900",
+		"refreshInterval: 900, surfaceGuidance: {placement: [daily_brief]}"), fakeClock)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	ann.execute("acme/weather", lisbon).expect(200)
 	ann.execute("acme/rates", lisbon).expect(200)
@@ -188,5 +194,6 @@ func TestSurfaces(t *testing.T) {
 	require.JSONEq(t, `[[],[]]`, ann.get("/v1/surfaces/home_widgets").json("[snapshots,events]").Raw)
 
 	w.restart()
-	w.eventually("a look brings the snapshot back", func() bool { return ann.get("/v1/surfaces/daily_brief").text("snapshots.0.capability") == "weather" })
+	w.eventually("a look brings the snapshot back",
+		func() bool { return ann.get("/v1/surfaces/daily_brief").text("snapshots.0.capability") == "weather" })
 }

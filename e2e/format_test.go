@@ -154,7 +154,8 @@ func (s sample) record(t *testing.T) {
 	facts := storedFacts{At: w.clock.Now()}
 	record := func(reader client, paths ...string) {
 		for _, path := range paths {
-			facts.Answers = append(facts.Answers, storedFact{reader.key, path, reader.do("GET", path, "", "Accept", "application/json").expect(200).body})
+			facts.Answers = append(facts.Answers,
+				storedFact{reader.key, path, reader.do("GET", path, "", "Accept", "application/json").expect(200).body})
 		}
 	}
 	record(ann.client, "/v1/me/budget", "/v1/installs", "/v1/events", "/v1/confirmations", "/v1/runs/"+run.text("run_id"), cursor)

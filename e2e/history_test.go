@@ -22,7 +22,8 @@ func TestHistoryPassesThroughUncached(t *testing.T) {
 }
 
 func TestPagingParamsAreChecked(t *testing.T) {
-	w := start(t, acmeWith("mode: history", "mode: history, inputSchema: {additionalProperties: false, properties: {limit: {maximum: 10}}}"))
+	w := start(t, acmeWith("mode: history",
+		"mode: history, inputSchema: {additionalProperties: false, properties: {limit: {maximum: 10}}}"))
 	ann := w.newUser("ann")
 	ann.execute("acme/transactions", `{"params":{"limit":10,"cursor":"c","direction":"backward"}}`).expect(200)
 	ann.execute("acme/transactions", `{"params":{"cursor":null}}`).expect(200)
@@ -39,7 +40,8 @@ func TestPagingParamsAreChecked(t *testing.T) {
 		`{"consumer":""}`:                        "consumer",
 		`{"consumer":5}`:                         "consumer",
 	} {
-		require.Equal(t, field, ann.execute("acme/transactions", body).expectError(400, "INVALID_PARAMS", field).text("error.details.field"))
+		require.Equal(t, field, ann.execute("acme/transactions", body).
+			expectError(400, "INVALID_PARAMS", field).text("error.details.field"))
 	}
 	require.Equal(t, 2, w.provider.count("transactions"))
 }

@@ -79,7 +79,8 @@ func TestImportedParametersAndBodiesReachTheAPI(t *testing.T) {
 		{"putItem", `{"id":"7","body":{"size":"no"}}`, "PUT /items/7", "application/json", `{"size":"no"}`},
 		{"patchItem", `{"id":"7","size":null}`, "PATCH /items/7", "application/merge-patch+json", `{"size":null}`},
 		{"delete_items_id", `{"id":"7"}`, "DELETE /items/7", "", ""},
-		{"addTree", `{"dry":true,"name":"a","weight":9007199254740993}`, "POST /items?dry=true", "application/json", `{"name":"a","weight":9007199254740993}`},
+		{"addTree", `{"dry":true,"name":"a","weight":9007199254740993}`, "POST /items?dry=true", "application/json",
+			`{"name":"a","weight":9007199254740993}`},
 		{"touch", `{"HOME":"7"}`, "POST /items/$7/touch", "", ""},
 		{"login", `{"user":"a b","scope":["x","y"]}`, "POST /login", form, "scope=x&scope=y&user=a+b"},
 		{"charge", `{"expand":["x"],"card":{"cvc":1}}`, "POST /charges", form, "card%5Bcvc%5D=1&expand%5B0%5D=x"},
@@ -210,7 +211,8 @@ func vendorAPI(resources int) string {
 		paths = append(paths, fmt.Sprintf(`"/things%[1]d/{id}":{"get":{"operationId":"get%[1]d"},"delete":{"operationId":"delete%[1]d"},`+
 			`"put":{"operationId":"put%[1]d","requestBody":{"content":{"application/json":{"schema":{"$ref":"#/components/schemas/Thing%[1]d"}}}}}}`, i))
 	}
-	return fmt.Sprintf(`{"openapi":"3.1.0","paths":{%s},"components":{"schemas":{%s}}}`, strings.Join(paths, ",\n"), strings.Join(schemas, ",\n"))
+	return fmt.Sprintf(`{"openapi":"3.1.0","paths":{%s},"components":{"schemas":{%s}}}`, strings.Join(paths, ",\n"),
+		strings.Join(schemas, ",\n"))
 }
 
 func TestImportTakesALargeDescription(t *testing.T) {
@@ -237,7 +239,8 @@ func TestImportRunsThePublicExamples(t *testing.T) {
 	}{
 		{"api-with-examples", 2, "getVersionDetailsv2", `{}`, "GET /v2", ""},
 		{"callback-example", 1, "post_streams", `{"callbackUrl":"x"}`, "POST /streams?callbackUrl=x", ""},
-		{"link-example", 6, "mergePullRequest", `{"username":"a","slug":"b","pid":"3"}`, "POST /2.0/repositories/a/b/pullrequests/3/merge", ""},
+		{"link-example", 6, "mergePullRequest", `{"username":"a","slug":"b","pid":"3"}`,
+			"POST /2.0/repositories/a/b/pullrequests/3/merge", ""},
 		{"non-oauth-scopes", 1, "get_users", `{}`, "GET /users", ""},
 		{"petstore", 3, "createPets", `{"id":1,"name":"Tom"}`, "POST /pets", `{"id":1,"name":"Tom"}`},
 		{"petstore-expanded", 4, "findPets", `{"tags":["a","b"],"limit":2}`, "GET /pets?limit=2&tags=a&tags=b", ""},

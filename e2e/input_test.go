@@ -82,7 +82,8 @@ func TestCompressionBothWays(t *testing.T) {
 	for _, encoding := range []codec.Encoding{codec.Gzip, codec.Zstd} {
 		name := string(encoding)
 		for _, ref := range []string{"acme/weather", "acme/transactions"} {
-			a := ann.execute(ref, string(encoding.Encode([]byte(body))), "Content-Encoding", name, "Accept-Encoding", "br, "+name).expect(200)
+			a := ann.execute(ref, string(encoding.Encode([]byte(body))), "Content-Encoding", name, "Accept-Encoding", "br, "+name).
+				expect(200)
 			require.Equal(t, name, a.header.Get("Content-Encoding"))
 			plain, err := encoding.Decode(a.body, 1<<20)
 			require.NoError(t, err)
@@ -104,7 +105,8 @@ func TestSlowRequestsAreCutOff(t *testing.T) {
 			return err
 		}
 		defer conn.Close()
-		_, _ = io.WriteString(conn, []string{"", "GET /healthz HTTP/1.1\r\nHost:", "POST /v1/apps HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n{"}[i])
+		_, _ = io.WriteString(conn, []string{"", "GET /healthz HTTP/1.1\r\nHost:",
+			"POST /v1/apps HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n{"}[i])
 		_ = conn.SetReadDeadline(time.Now().Add(patience))
 		_, err = conn.Read(make([]byte, 1))
 		return err

@@ -32,7 +32,8 @@ func run(m *testing.M) int {
 		return 1
 	}
 	code := m.Run()
-	if stopServices(); code != 0 || *runOn != "pebble" { // Proto.Actor's cluster leaves goroutines behind
+	stopServices()
+	if code != 0 || *runOn != "pebble" { // Proto.Actor's cluster leaves goroutines behind
 		return code
 	}
 	httpClient.CloseIdleConnections()

@@ -76,7 +76,8 @@ func TestGoMCPClient(t *testing.T) {
 	denied := a.use("capability_run", `{"capability":"draw"}`, true)
 	require.Equal(t, "BUDGET_EXHAUSTED", denied.Get("error.code").Str)
 	require.Contains(t, denied.Get("advice").Str, "budget")
-	require.Contains(t, a.use("list_providers", `{"capability":"pictures","min_rating":"high"}`, true).Get("error.message").Str, "min_rating")
+	require.Contains(t, a.use("list_providers", `{"capability":"pictures","min_rating":"high"}`, true).Get("error.message").Str,
+		"min_rating")
 	a.use("capability_run", `{"capability":"task","confirmed":true}`, true)
 
 	const task = `{"capability":"task","idempotency_key":"t"}`

@@ -54,7 +54,8 @@ func TestSlowReadersFillOnlyTheirOwnShare(t *testing.T) {
 		name     string
 		provider handler
 	}{
-		{"transactions", sized}, {"transactions", replying(200, bigPage)}, {"transactions", encoded(codec.Zstd, []byte(bigPage))}, {"weather", sized},
+		{"transactions", sized}, {"transactions", replying(200, bigPage)}, {"transactions",
+			encoded(codec.Zstd, []byte(bigPage))}, {"weather", sized},
 	} {
 		w.provider.on(c.name, c.provider)
 		statuses, hangUp := w.stall(8, func(i int) string {

@@ -79,7 +79,8 @@ func TestCapIsExactUnderConcurrency(t *testing.T) {
 		t.Run(code, func(t *testing.T) {
 			w := start(t, shop)
 			buyers := []user{w.buyer("ann", "0.05")}
-			if w.fund("0.05"); code == "WALLET_EMPTY" {
+			w.fund("0.05")
+			if code == "WALLET_EMPTY" {
 				buyers = atOnce(50, func(i int) user { return w.buyer(fmt.Sprint(i), "1") })
 			} else {
 				w.fund("1")
@@ -143,7 +144,8 @@ func TestAmountsAreExact(t *testing.T) {
 func TestFinalStates(t *testing.T) {
 	for _, chargeFailed := range []bool{true, false} {
 		t.Run(fmt.Sprint("charge_failed_calls ", chargeFailed), func(t *testing.T) {
-			w := start(t, "tiers: {hasty: {timeout: 1, maxResponseBytes: 1000}}"+strings.Replace(shop, "tier: enterprise", "tier: hasty", 1))
+			w := start(t, "tiers: {hasty: {timeout: 1, maxResponseBytes: 1000}}"+strings.Replace(shop, "tier: enterprise",
+				"tier: hasty", 1))
 			w.setPolicy(fmt.Sprintf(`{"charge_failed_calls":%t}`, chargeFailed))
 			w.fund("1")
 			for i, c := range []struct {
@@ -170,8 +172,10 @@ func TestFinalStates(t *testing.T) {
 				a := ann.run("metered").expect(200)
 				want := fmt.Sprintf("[%s,%t]", c.want, c.charged)
 				require.Equal(t, want, a.json("[ok,final_state,status,cost_usd,charged_end_user]").Raw)
-				require.Equal(t, want, ann.get("/v1/runs/"+a.text("run_id")).expect(200).json("[ok,final_state,status,cost_usd,charged_end_user]").Raw)
-				require.Equal(t, map[bool]string{true: a.json("cost_usd").Raw, false: "0"}[c.charged], ann.get("/v1/me/budget").json("used_usd").Raw)
+				require.Equal(t, want, ann.get("/v1/runs/"+a.text("run_id")).
+					expect(200).json("[ok,final_state,status,cost_usd,charged_end_user]").Raw)
+				require.Equal(t, map[bool]string{true: a.json("cost_usd").Raw, false: "0"}[c.charged],
+					ann.get("/v1/me/budget").json("used_usd").Raw)
 				require.Equal(t, i+1, w.provider.count("metered"), "nothing is sent twice")
 			}
 			require.Equal(t, "[0.893,0]", w.platform.get(w.platformPath("/wallet")).json("[balance,held]").Raw)
@@ -230,7 +234,8 @@ func TestQuotesPolicyAndRefusals(t *testing.T) {
 	ann.execute("shop/weather", "").expectError(402, "POLICY_DENIED")
 	ann.subscribe(streamPath("shop/weather")).expectError(402, "POLICY_DENIED")
 	w.restart()
-	require.Equal(t, `["curated",0.015,true]`, w.platform.get(w.platformPath("/policy")).json("[mode,max_price_usd,charge_failed_calls]").Raw)
+	require.Equal(t, `["curated",0.015,true]`,
+		w.platform.get(w.platformPath("/policy")).json("[mode,max_price_usd,charge_failed_calls]").Raw)
 
 	w.setPolicy(`{}`)
 	s := ann.open(streamPath("shop/weather"))
@@ -274,7 +279,8 @@ func TestOtherModesRunFreeUnderTheirOwnRules(t *testing.T) {
 	requested := ann.run("task").expect(202)
 	ann.run("task", `"confirmed":true`).expect(403)
 	require.Zero(t, w.provider.count("task"))
-	require.Equal(t, `["released","done"]`, w.platform.post(decisionPath(requested, "approve"), "").json("[final_state,result.message]").Raw)
+	require.Equal(t, `["released","done"]`,
+		w.platform.post(decisionPath(requested, "approve"), "").json("[final_state,result.message]").Raw)
 }
 
 func TestInputGoesWhereTheCapabilitySays(t *testing.T) {
@@ -292,8 +298,10 @@ apps:
 		c := w.provider.last(uid)
 		return strings.Join([]string{c.request.Method, c.request.RequestURI, c.header("X-Trace"), c.body}, "|")
 	}
-	require.Equal(t, "GET|/get/a%2Fb%20%3F/x?fixed=1&key=a+secret&n=9007199254740993&tag=a&tag=b%26c||", sent("get", `{"id":"a/b ?","n":9007199254740993,"tag":["a","b&c"],"none":null}`))
-	require.Equal(t, `PUT|/put/7?dry=true&ids=1%2C2&key=a+secret|t|{"amount":-42.50}`, sent("put", `{"id":7,"dry":true,"ids":[1,2],"X-Trace":"t","amount":-42.50}`))
+	require.Equal(t, "GET|/get/a%2Fb%20%3F/x?fixed=1&key=a+secret&n=9007199254740993&tag=a&tag=b%26c||",
+		sent("get", `{"id":"a/b ?","n":9007199254740993,"tag":["a","b&c"],"none":null}`))
+	require.Equal(t, `PUT|/put/7?dry=true&ids=1%2C2&key=a+secret|t|{"amount":-42.50}`,
+		sent("put", `{"id":7,"dry":true,"ids":[1,2],"X-Trace":"t","amount":-42.50}`))
 	require.Equal(t, "POST|/form?key=a+secret||a%5Bb%5D=1&c=x+y", sent("form", `{"body":{"a":{"b":1},"c":"x y"}}`))
 	for input, field := range map[string]string{`{}`: "input.id", `{"id":".."}`: "input.id", `{"id":1,"fixed":2}`: "input.fixed", `{"id":1,"key":2}`: "input.key"} {
 		ann.run("get", `"input":`+input).expectError(400, "INVALID_PARAMS", field)
@@ -332,7 +340,8 @@ func TestBudgetPeriodsTopUpsAndWebhooks(t *testing.T) {
 	require.Equal(t, "[0.97,0][0,0]", ann.balances())
 
 	for range 2 {
-		require.Equal(t, "0.05", w.platform.post(ann.budgetPath()+"/topup", `{"amount":0.02}`, "Idempotency-Key", "k").json("remaining_usd").Raw)
+		require.Equal(t, "0.05", w.platform.post(ann.budgetPath()+"/topup", `{"amount":0.02}`, "Idempotency-Key",
+			"k").json("remaining_usd").Raw)
 	}
 	w.platform.patch(ann.budgetPath(), `{"is_suspended":true}`).expect(200)
 	ann.run("draw").expectError(402, "BUDGET_EXHAUSTED", "suspended")
@@ -342,8 +351,10 @@ func TestBudgetPeriodsTopUpsAndWebhooks(t *testing.T) {
 	require.Equal(t, "[0.02,-0.01,-0.01,-0.01,0.03]", ledger.json("data.#.amount").Raw)
 	require.Equal(t, yesterday, ledger.text("data.1.period_start"))
 	first := w.platform.get(w.platformPath("/wallet/transactions?limit=3"))
-	require.Equal(t, `["wallet_topup"]`, w.platform.get(w.platformPath("/wallet/transactions?after="+first.text("next"))).json("data.#.type").Raw)
-	require.JSONEq(t, `["budget.unsuspended","budget.suspended","budget.topped_up","budget.low_balance"]`, hook.log("").json("data.#.type").Raw)
+	require.Equal(t, `["wallet_topup"]`,
+		w.platform.get(w.platformPath("/wallet/transactions?after="+first.text("next"))).json("data.#.type").Raw)
+	require.JSONEq(t, `["budget.unsuspended","budget.suspended","budget.topped_up","budget.low_balance"]`,
+		hook.log("").json("data.#.type").Raw)
 	w.verify()
 }
 
@@ -402,7 +413,8 @@ func TestKillInMidLoadLosesAndRepeatsNothing(t *testing.T) {
 		}
 	})
 	request := func(worker, n int) *answer {
-		return buyers[worker%8].post(runPath, fmt.Sprintf(`{"capability":"draw","input":{"id":"%d-%d"}}`, worker, n), "Idempotency-Key", fmt.Sprint(worker, "-", n))
+		return buyers[worker%8].post(runPath, fmt.Sprintf(`{"capability":"draw","input":{"id":"%d-%d"}}`, worker, n),
+			"Idempotency-Key", fmt.Sprint(worker, "-", n))
 	}
 	load := inBackground(func() [][]*answer {
 		return atOnce(32, func(worker int) (answers []*answer) {

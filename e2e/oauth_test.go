@@ -66,7 +66,8 @@ func TestManyCallsMakeOneRefresh(t *testing.T) {
 			require.Equal(t, 1, w.provider.count("token"))
 			refresh := w.provider.last("token")
 			require.Equal(t, "refresh_token refresh-0 caprun client-secret",
-				strings.Join([]string{refresh.form("grant_type"), refresh.form("refresh_token"), refresh.form("client_id"), refresh.form("client_secret")}, " "))
+				strings.Join([]string{refresh.form("grant_type"), refresh.form("refresh_token"), refresh.form("client_id"),
+					refresh.form("client_secret")}, " "))
 		})
 	}
 }
@@ -153,7 +154,8 @@ func TestTokenServerDownOrRefusing(t *testing.T) {
 	ann.install(longAgo)
 	for _, outage := range []handler{replying(503, "<html>"), replying(200, "<html>"), writingRaw("")} {
 		w.provider.on("token", outage)
-		require.True(t, ann.execute("acme/weather", "").expectError(503, "UPSTREAM_UNAVAILABLE", "token server").json("error.retryable").Bool())
+		require.True(t, ann.execute("acme/weather", "").
+			expectError(503, "UPSTREAM_UNAVAILABLE", "token server").json("error.retryable").Bool())
 	}
 	asked := w.provider.count("token")
 
@@ -216,7 +218,8 @@ func TestAuthorizationCodeFlow(t *testing.T) {
 	exchange := w.provider.last("token")
 	challenge := sha256.Sum256([]byte(exchange.form("code_verifier")))
 	require.Equal(t, query.Get("code_challenge"), base64.RawURLEncoding.EncodeToString(challenge[:]))
-	require.Equal(t, "authorization_code the-code "+query.Get("redirect_uri"), exchange.form("grant_type")+" "+exchange.form("code")+" "+exchange.form("redirect_uri"))
+	require.Equal(t, "authorization_code the-code "+query.Get("redirect_uri"),
+		exchange.form("grant_type")+" "+exchange.form("code")+" "+exchange.form("redirect_uri"))
 	w.provider.on("weather", accepting("access-1"))
 	ann.execute("acme/weather", "").expect(200)
 
@@ -245,8 +248,10 @@ func TestNoSecretIsReadableAnywhere(t *testing.T) {
 	seen := []*answer{ann.execute("acme/weather", "").expect(403), ann.execute("acme/task", confirmedMilk).expect(403)}
 	w.provider.on("token", func(c *call) { c.reply(400, fmt.Sprintf(`{"error":"invalid_grant","error_description":%q}`, c.body)) })
 	w.provider.on("weather", accepting("nothing"))
-	seen = append(seen, ann.execute("acme/weather", "").expect(401), ann.get("/v1/executions"), ann.get("/v1/installs"), ann.get("/v1/apps"),
-		w.admin.get("/metrics"), w.admin.get("/v1/admin/platforms"), w.platform.get(w.platformPath("/api-keys")), client{w, ann.key + "x"}.get("/v1/apps"))
+	seen = append(seen, ann.execute("acme/weather", "").expect(401), ann.get("/v1/executions"), ann.get("/v1/installs"),
+		ann.get("/v1/apps"),
+		w.admin.get("/metrics"), w.admin.get("/v1/admin/platforms"), w.platform.get(w.platformPath("/api-keys")), client{w,
+			ann.key + "x"}.get("/v1/apps"))
 	w.kill() // leaves everything in the write-ahead log, which is not compressed
 
 	everything := w.log.String()

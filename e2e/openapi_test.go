@@ -30,7 +30,8 @@ const everyMode = shop + `
 // Every answer in this suite is checked against the description. This test leaves no operation without one.
 func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	w := start(t, everyMode, allowLoopback)
-	hooks := []endpoint{w.addWebhook("platform", `["*"]`), w.signIn("acme").addWebhook("/v1/providers/webhooks", w.provider.URL+"/app", `["*"]`)}
+	hooks := []endpoint{w.addWebhook("platform", `["*"]`),
+		w.signIn("acme").addWebhook("/v1/providers/webhooks", w.provider.URL+"/app", `["*"]`)}
 	w.fund("1")
 	ann := w.buyer("ann", "1")
 	tourCapabilities(ann)
@@ -94,7 +95,8 @@ func tourMoney(ann user) {
 	w.eventually("the run holds money", w.provider.reaches("draw", 1))
 	require.Equal(w.t, 1, w.platform.get(w.platformPath("/wallet/holds")).expect(200).number("total"))
 	release()
-	ann.getAll("/v1/runs/"+running().expect(200).text("run_id"), "/v1/runs", "/v1/capabilities", "/v1/capabilities/pictures", "/v1/me/budget")
+	ann.getAll("/v1/runs/"+running().expect(200).text("run_id"), "/v1/runs", "/v1/capabilities", "/v1/capabilities/pictures",
+		"/v1/me/budget")
 	w.admin.getAll(w.platformPath("/policy"), w.platformPath("/wallet"), w.platformPath("/wallet/transactions"),
 		ann.budgetPath(), ann.budgetPath()+"/transactions", "/v1/admin/apps/shop/earnings")
 }
@@ -109,10 +111,12 @@ func tourInstalls(ann user) {
 }
 
 func tourAssistants(w *world) {
-	assistant := "/api/assistants/" + w.platform.post("/api/assistants", `{"name":"Desk","type":"org_shared"}`).expect(201).text("assistant._id")
+	assistant := "/api/assistants/" + w.platform.post("/api/assistants", `{"name":"Desk","type":"org_shared"}`).
+		expect(201).text("assistant._id")
 	w.platform.patch(assistant+"/capabilities", `{"capabilities":["unheard_of"]}`).expect(404)
 	w.platform.patch(assistant+"/capabilities", `{"capabilities":[]}`).expect(200)
-	w.platform.getAll("/api/assistants", assistant, assistant+"/capabilities", assistant+"/available-capabilities", "/api/capabilities/registry")
+	w.platform.getAll("/api/assistants", assistant, assistant+"/capabilities", assistant+"/available-capabilities",
+		"/api/capabilities/registry")
 	w.platform.delete(assistant).expect(200)
 }
 
@@ -130,7 +134,8 @@ func tourTenants(ann user) {
 	client{w: w}.getAll("/openapi.json", "/healthz", "/readyz")
 	w.admin.getAll("/v1/admin/backup", "/v1/me")
 	w.admin.patch(platform, `{"name":"Renamed"}`).expect(200)
-	w.admin.getAll("/metrics", "/v1/admin/platforms", platform, w.platformPath(""), w.platformPath("/end-users"), member, w.platformPath("/api-keys"), key)
+	w.admin.getAll("/metrics", "/v1/admin/platforms", platform, w.platformPath(""), w.platformPath("/end-users"), member,
+		w.platformPath("/api-keys"), key)
 	for _, path := range []string{key, member, platform, "/v1/admin/apps/mail"} {
 		w.admin.delete(path).expect(204)
 	}
@@ -158,5 +163,6 @@ func TestDeparturesFromTheDescriptionAreCaught(t *testing.T) {
 	require.ErrorContains(t, check("/wallet", 201, "application/json", wallet), "no such status")
 	require.ErrorContains(t, check("/wallet", 200, "text/plain", wallet), "content type")
 	require.ErrorContains(t, check("/purse", 200, "application/json", wallet), "undescribed route")
-	require.ErrorContains(t, check("/wallet", 400, "application/json", `{"status":"error","error":{"code":"ODD","message":"","retryable":false}}`), "/error/code")
+	require.ErrorContains(t, check("/wallet", 400, "application/json",
+		`{"status":"error","error":{"code":"ODD","message":"","retryable":false}}`), "/error/code")
 }

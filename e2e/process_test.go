@@ -102,13 +102,15 @@ func TestStartIsRefusedInOneClearLine(t *testing.T) {
 	require.Contains(t, refusal(nil, serveArguments(dir, "--idempotency-retention=1h")...), "at least 24h")
 	w.stop()
 
-	require.Contains(t, refusal([]string{"CAPRUN_ENCRYPTION_KEY=" + strings.Repeat("x", 32)}, serveArguments(dir)...), "encryption key is not the one")
+	require.Contains(t, refusal([]string{"CAPRUN_ENCRYPTION_KEY=" + strings.Repeat("x", 32)}, serveArguments(dir)...),
+		"encryption key is not the one")
 	keyFile := filepath.Join(dir, "encryption-key")
 	key, err := os.ReadFile(keyFile)
 	require.NoError(t, err)
 	require.NoError(t, os.Remove(keyFile))
 	require.Contains(t, refusal(nil, serveArguments(dir)...), "there is no encryption key")
-	moved, err := process.Start([]string{"CAPRUN_ENCRYPTION_KEY=" + strings.TrimSpace(string(key))}, append([]string{binary}, serveArguments(dir)...)...)
+	moved, err := process.Start([]string{"CAPRUN_ENCRYPTION_KEY=" + strings.TrimSpace(string(key))},
+		append([]string{binary}, serveArguments(dir)...)...)
 	require.NoError(t, err, "the file's key works from the environment")
 	require.NoError(t, moved.Stop())
 
@@ -197,7 +199,8 @@ func TestDemoLinesWorkAsPrinted(t *testing.T) {
 	var outputs []string
 	for lines := bufio.NewScanner(stdout); lines.Scan() && !strings.Contains(lines.Text(), "Ctrl-C to stop"); {
 		if line := strings.TrimSpace(lines.Text()); strings.HasPrefix(line, "curl ") {
-			output, err := exec.Command("sh", "-c", strings.Replace(line, "curl ", "curl --noproxy '*' --fail-with-body ", 1)).CombinedOutput()
+			output, err := exec.Command("sh", "-c",
+				strings.Replace(line, "curl ", "curl --noproxy '*' --fail-with-body ", 1)).CombinedOutput()
 			require.NoError(t, err, "%s\n%s", line, output)
 			outputs = append(outputs, string(output))
 		}

@@ -113,7 +113,8 @@ func (c *call) reply(status int, body string) {
 }
 
 func (c *call) echo() {
-	payload := fmt.Sprintf(`{"call":%d,"user":%q,"asked":%s}`, c.number, c.json("context.userId").Str, c.json("params").Raw+c.json("input").Raw)
+	payload := fmt.Sprintf(`{"call":%d,"user":%q,"asked":%s}`, c.number, c.json("context.userId").Str,
+		c.json("params").Raw+c.json("input").Raw)
 	switch c.json("mode").Str {
 	case "history":
 		c.reply(200, `{"status":"ok","items":[`+payload+`],"cursor":{"next":"next","hasMore":true},"totalCount":1847}`)

@@ -43,7 +43,8 @@ func newCheckout(t *testing.T) checkout {
 func (c checkout) shell(script string) *exec.Cmd {
 	shell := exec.Command("sh", "-ec", script)
 	shell.Dir, shell.SysProcAttr = c.dir, &syscall.SysProcAttr{Setpgid: true}
-	shell.Env = append(os.Environ(), "CAPRUN_LISTEN=127.0.0.1:0", "no_proxy=*", "MAKEFLAGS=", "RACE=", "ARGS=", "GOBIN="+filepath.Join(c.dir, "installed"))
+	shell.Env = append(os.Environ(), "CAPRUN_LISTEN=127.0.0.1:0", "no_proxy=*", "MAKEFLAGS=", "RACE=", "ARGS=",
+		"GOBIN="+filepath.Join(c.dir, "installed"))
 	return shell
 }
 

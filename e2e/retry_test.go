@@ -78,7 +78,8 @@ func TestReadPastItsWaitGetsTheLastError(t *testing.T) {
 	require.Equal(t, 120, ann.execute("acme/weather", "").expectError(429, "RATE_LIMITED").numberHeader("Retry-After"))
 
 	w.provider.on("transactions", unavailable)
-	require.Positive(t, ann.execute("acme/transactions", "", "Prefer", "wait=0.001").expectError(503, "UPSTREAM_UNAVAILABLE").numberHeader("Retry-After"))
+	require.Positive(t, ann.execute("acme/transactions", "", "Prefer", "wait=0.001").
+		expectError(503, "UPSTREAM_UNAVAILABLE").numberHeader("Retry-After"))
 
 	w.provider.on("transactions", (*call).hang)
 	result := inBackground(func() *answer { return ann.execute("acme/transactions", "", "Prefer", "wait=2") })
@@ -117,6 +118,8 @@ func TestDownProviderIsNotHammered(t *testing.T) {
 	for i, u := range everyone {
 		w.advanceUntil("the action ends", time.Second, func() bool { return u.get(actions[i].executionPath()).text("state") != "pending" })
 	}
-	require.LessOrEqual(t, w.platform.get("/v1/executions?mode=action&state=failed").number("data.#"), 4, "only the probes used up attempts")
-	w.advanceUntil("polls are back", 300*time.Millisecond, func() bool { return everyone[0].execute("acme/weather", "").header.Get("X-Cache") == "hit" })
+	require.LessOrEqual(t, w.platform.get("/v1/executions?mode=action&state=failed").number("data.#"), 4,
+		"only the probes used up attempts")
+	w.advanceUntil("polls are back", 300*time.Millisecond,
+		func() bool { return everyone[0].execute("acme/weather", "").header.Get("X-Cache") == "hit" })
 }

@@ -54,6 +54,6 @@ func TestNoRouteReadsMoreAsTheStoreGrows(t *testing.T) {
 	small := scanned(populate(1, 12))
 	require.Positive(t, small["deliveries"])
 	for name, rows := range scanned(populate(2, 60)) {
-		require.LessOrEqual(t, rows, small[name]+5, name) // a courier may look at its outbox meanwhile
+		require.LessOrEqual(t, rows, small[name]+5, name) // a sender may look at its outbox meanwhile
 	}
 }

@@ -107,7 +107,8 @@ func TestAgeAndETag(t *testing.T) {
 	etag := first.header.Get("ETag")
 	require.Empty(t, ann.execute("acme/weather", lisbon, "If-None-Match", `"other", `+etag).expect(304).body)
 	w.clock.Advance(850 * time.Second)
-	w.eventually("a poll changes the answer", func() bool { return ann.execute("acme/weather", lisbon, "If-None-Match", etag).status == 200 })
+	w.eventually("a poll changes the answer",
+		func() bool { return ann.execute("acme/weather", lisbon, "If-None-Match", etag).status == 200 })
 }
 
 func TestTTLShortensTheInterval(t *testing.T) {
@@ -173,7 +174,8 @@ func TestRestoredSchedulesAreSpread(t *testing.T) {
 }
 
 func TestPollsKeepUnderTheRateAndUseNoAllowance(t *testing.T) {
-	w := start(t, "tiers: {tiny: {statePerMin: 5}}"+acmeWith("tier: pro", "tier: tiny", "refreshInterval: 900", "refreshInterval: 1"), fakeClock, oneNode)
+	w := start(t, "tiers: {tiny: {statePerMin: 5}}"+acmeWith("tier: pro", "tier: tiny", "refreshInterval: 900",
+		"refreshInterval: 1"), fakeClock, oneNode)
 	ann := w.newUser("ann")
 	ann.execute("acme/weather", lisbon).expect(200)
 	for second := 1; second < 30; second++ {

@@ -43,7 +43,8 @@ func TestThousandSubscribersShareOneConnection(t *testing.T) {
 	}
 	require.Equal(t, 1, w.provider.count("ticker"))
 	c := w.provider.last("ticker")
-	require.Equal(t, "GET /capabilities/ticker/stream?a=1&b=2 text/event-stream", c.request.Method+" "+c.request.RequestURI+" "+c.header("Accept"))
+	require.Equal(t, "GET /capabilities/ticker/stream?a=1&b=2 text/event-stream",
+		c.request.Method+" "+c.request.RequestURI+" "+c.header("Accept"))
 	require.Empty(t, c.header("X-Aiffinity-User-Id"))
 	<-feed.ended
 	w.eventually("the connections are freed", func() bool { return w.metric("caprun_subscribers") == 0 })
@@ -219,7 +220,8 @@ func TestProviders204FinishesTheStream(t *testing.T) {
 }
 
 func TestStreamOutlivesTheTimeouts(t *testing.T) {
-	w := start(t, "tiers: {hasty: {timeout: 0.2}}"+strings.Replace(live, "tier: pro", "tier: hasty", 1), with(func(o *server.Options) { o.ReadTimeout = time.Second }))
+	w := start(t, "tiers: {hasty: {timeout: 0.2}}"+strings.Replace(live, "tier: pro", "tier: hasty", 1),
+		with(func(o *server.Options) { o.ReadTimeout = time.Second }))
 	feed := w.provider.stream("ticker")
 	s := w.newUser("ann").open(ticker)
 	time.Sleep(1500 * time.Millisecond)
@@ -264,7 +266,8 @@ func TestRefusedStreams(t *testing.T) {
 	w.provider.on("alerts", replying(200, "<html>"))
 	ann.subscribe(alerts).expectError(502, "BAD_UPSTREAM_RESPONSE", "text/event-stream")
 	ann.subscribe(streamPath("acme/task")).expectError(400, "INVALID_PARAMS", "only realtime and state")
-	ann.subscribe(streamPath("acme/checked")+"?params="+url.QueryEscape(`{"location":5}`)).expectError(400, "INVALID_PARAMS", "params.location")
+	ann.subscribe(streamPath("acme/checked")+"?params="+url.QueryEscape(`{"location":5}`)).
+		expectError(400, "INVALID_PARAMS", "params.location")
 	ann.withScopes(`["confirm"]`).subscribe(ticker).expect(403)
 
 	typed, feed := streamPath("acme/typed"), w.provider.stream("typed")
@@ -366,7 +369,8 @@ func TestWhatEndsAStream(t *testing.T) {
 	}
 	made := newKey("")
 	key := client{w, made.text("raw_key")}
-	streams := []*subscriber{key.open(ticker), key.open("/v1/events"), client{w: w}.open(ticker + "?token=" + key.post("/v1/stream-tokens", "").text("token"))}
+	streams := []*subscriber{key.open(ticker), key.open("/v1/events"),
+		client{w: w}.open(ticker + "?token=" + key.post("/v1/stream-tokens", "").text("token"))}
 	w.platform.delete(w.platformPath("/api-keys/" + made.text("id"))).expect(204)
 	streams = append(streams, client{w, newKey(fmt.Sprintf(`,"expires_at":%d`, w.clock.Now().Unix()+2)).text("raw_key")}.open(ticker))
 	w.eventually("it is parked", func() bool { return w.metric("caprun_subscribers") == 2 })
@@ -400,7 +404,8 @@ func TestStreamTokensAndCORS(t *testing.T) {
 	preflight := browser.do("OPTIONS", capabilityPath("acme/weather")+"/execute", "",
 		"Origin", "https://app.example", "Access-Control-Request-Method", "POST", "Access-Control-Request-Headers", "authorization").expect(204)
 	require.Equal(t, "authorization", preflight.header.Get("Access-Control-Allow-Headers"))
-	require.Contains(t, ann.execute("acme/checked", "", "Origin", "https://app.example").expect(400).header.Get("Access-Control-Expose-Headers"), "X-RateLimit-Limit")
+	require.Contains(t, ann.execute("acme/checked", "", "Origin", "https://app.example").
+		expect(400).header.Get("Access-Control-Expose-Headers"), "X-RateLimit-Limit")
 
 	browser.post(capabilityPath("acme/weather")+"/execute?token="+token, "").expect(401)
 	browser.post("/v1/stream-tokens?token="+token, "").expect(401)

@@ -40,7 +40,8 @@ func (c client) subscribe(path string, headers ...string) *subscriber {
 	}}
 	request := c.request("GET", path, "", headers...).WithContext(httptrace.WithClientTrace(ctx, trace))
 	response, err := streamClient.Do(request) //nolint:bodyclose // by hangUp
-	if s.err = err; err != nil {
+	s.err = err
+	if err != nil {
 		return s
 	}
 	if s.status, s.header, s.stream = response.StatusCode, response.Header, response.Body; s.status != 200 {

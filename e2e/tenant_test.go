@@ -23,7 +23,8 @@ func TestPlatformsAndUsers(t *testing.T) {
 	for _, a := range enrolled {
 		require.Regexp(t, "^usr_", a.text("id"))
 		require.Regexp(t, "^sk-eu_", a.text("api_key.raw_key"))
-		require.Equal(t, enrolled[0].text("id"), client{w, a.text("api_key.raw_key")}.execute("acme/weather", "").expect(200).text("data.user"))
+		require.Equal(t, enrolled[0].text("id"),
+			client{w, a.text("api_key.raw_key")}.execute("acme/weather", "").expect(200).text("data.user"))
 	}
 	require.Equal(t, "9007199254740993", w.platform.get(users+"/"+enrolled[0].text("id")).json("metadata.n").Raw)
 
@@ -122,7 +123,8 @@ func TestInstallsWithoutOAuth(t *testing.T) {
 	require.Equal(t, "Bearer token", c.header("Authorization"))
 
 	ann.put("/v1/installs/acme", `{"timezone":"Nowhere"}`).expectError(400, "INVALID_PARAMS", "timezone")
-	ann.put("/v1/installs/acme", `{"credentials":{"access_token":"a\r\nX-Evil: 1"}}`).expectError(400, "INVALID_PARAMS", "credentials.access_token")
+	ann.put("/v1/installs/acme", `{"credentials":{"access_token":"a\r\nX-Evil: 1"}}`).
+		expectError(400, "INVALID_PARAMS", "credentials.access_token")
 	ann.put("/v1/installs/nobody", `{}`).expect(404)
 	ann.post("/v1/installs/acme/authorize", "").expectError(400, "INVALID_PARAMS", "oauth")
 

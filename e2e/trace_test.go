@@ -49,7 +49,8 @@ func TestExecutionsPageAndFilter(t *testing.T) {
 	w.provider.on("weather", failing(404, "NOT_FOUND"))
 	var made []string
 	for i := range 25 { // stored and recent ones, mixed
-		made = append(made, ann.execute([]string{"acme/weather", "acme/transactions", "acme/transactions"}[i%3], "").header.Get("X-Execution-Id"))
+		made = append(made, ann.execute([]string{"acme/weather", "acme/transactions", "acme/transactions"}[i%3],
+			"").header.Get("X-Execution-Id"))
 	}
 	bob.execute("acme/transactions", "").expect(200)
 

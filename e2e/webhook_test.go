@@ -80,11 +80,13 @@ func TestEachOwnerHearsOfItsOwnEvents(t *testing.T) {
 	}
 	require.Equal(t, pushed.text("event_id"), platforms.log("").text(`data.#(type=="provider.event").body.data.id`))
 	w.eventually("the failure is delivered", w.provider.reaches("failures", 1))
-	require.Equal(t, fmt.Sprintf(`[%q,4,"UPSTREAM_UNAVAILABLE"]`, failed.header.Get("X-Execution-Id")), w.provider.last("failures").json("data.[execution_id,attempts,error.code]").Raw)
+	require.Equal(t, fmt.Sprintf(`[%q,4,"UPSTREAM_UNAVAILABLE"]`, failed.header.Get("X-Execution-Id")),
+		w.provider.last("failures").json("data.[execution_id,attempts,error.code]").Raw)
 	require.Equal(t, [2]int{1, 0}, [2]int{w.provider.count("failures"), w.provider.count("stranger")})
 
 	require.False(t, w.platform.get(platforms.path).expect(200).json("secret").Exists())
-	acme.post("/v1/providers/webhooks", `{"url":"https://example.invalid","events":["provider.event"]}`).expectError(400, "INVALID_PARAMS", "events")
+	acme.post("/v1/providers/webhooks", `{"url":"https://example.invalid","events":["provider.event"]}`).
+		expectError(400, "INVALID_PARAMS", "events")
 	acme.post("/v1/providers/webhooks", `{"url":"ftp://example.invalid","events":["*"]}`).expectError(400, "INVALID_PARAMS", "url")
 }
 
@@ -171,7 +173,8 @@ func TestGoneEndpointIsDisabledUntilAReplay(t *testing.T) {
 func TestLoopbackEndpointIsRefusedByDefault(t *testing.T) {
 	w := start(t, live, oneNode)
 	byAddress := w.addWebhook("hook", `["*"]`)
-	byName := w.platform.addWebhook(w.platformPath("/webhooks"), strings.Replace(w.provider.URL, "127.0.0.1", "localhost", 1)+"/hook", `["*"]`)
+	byName := w.platform.addWebhook(w.platformPath("/webhooks"),
+		strings.Replace(w.provider.URL, "127.0.0.1", "localhost", 1)+"/hook", `["*"]`)
 	w.installedAnn()
 	for _, hook := range []endpoint{byAddress, byName} {
 		w.eventually("it is tried", func() bool { return hook.log("").number("data.0.attempts") > 0 })

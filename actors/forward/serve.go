@@ -30,7 +30,7 @@ func (w *Forwarder) serve(node, id string, message any) (any, error) {
 	case forwardedRequest:
 		return w.serveRequest(node, id, &message)
 	case followRemoteFeed:
-		return w.serveSubscriber(node, message.Ticket, func(remote *fanout.Subscriber) error {
+		return w.serveSubscriber(node, message.ID, func(remote *fanout.Subscriber) error {
 			subscription := request.Subscription{Subscriber: remote, LastEventID: message.LastEventID}
 			_, err := w.Directory.AwaitForPeer(id, feed.Follow{Subscription: subscription})
 			return err

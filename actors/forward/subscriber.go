@@ -10,7 +10,7 @@ import (
 )
 
 // remoteSubscription ties a subscriber on one node to the remote subscriber that holds its place on another.
-// When either ends, so does the other. On the wire its id is called a ticket.
+// When either ends, so does the other.
 type remoteSubscription struct {
 	// node has the other of the two.
 	node string
@@ -19,9 +19,12 @@ type remoteSubscription struct {
 }
 
 type (
-	followRemoteFeed struct{ Ticket, LastEventID string }
-	subscriberEnded  struct {
-		Ticket string
+	followRemoteFeed struct {
+		ID          string `json:"Ticket"`
+		LastEventID string
+	}
+	subscriberEnded struct {
+		ID     string `json:"Ticket"`
 		Reason fanout.Reason
 	}
 )
@@ -80,11 +83,11 @@ func (w *Forwarder) endRemotely(id string, reason fanout.Reason) {
 }
 
 func (w *Forwarder) endLocally(ended subscriberEnded) {
-	known, held := w.remotes.LoadOrStore(ended.Ticket, remoteSubscription{})
+	known, held := w.remotes.LoadOrStore(ended.ID, remoteSubscription{})
 	if !held { // its request may still wait for the store
-		time.AfterFunc(2*peerTimeout, func() { w.remotes.Delete(ended.Ticket) })
+		time.AfterFunc(2*peerTimeout, func() { w.remotes.Delete(ended.ID) })
 	} else if subscriber := known.(remoteSubscription).subscriber; subscriber != nil {
-		w.remotes.Delete(ended.Ticket)
+		w.remotes.Delete(ended.ID)
 		subscriber.End(ended.Reason)
 	}
 }

@@ -84,7 +84,8 @@ func (d *direction) transfer(op string, buffer []byte, await func(func(uintptr) 
 	for err != nil && errors.Is(err, os.ErrDeadlineExceeded) && d.rearm() {
 		err = await(d.attempt)
 	}
-	if d.buffer = nil; err == nil && d.errno != nil {
+	d.buffer = nil
+	if err == nil && d.errno != nil {
 		err = &net.OpError{Op: op, Net: "tcp", Err: d.errno}
 	}
 	return d.done, err
@@ -115,7 +116,8 @@ func (c *polled) SetWriteDeadline(t time.Time) error { return c.write.want(t) }
 func (d *direction) want(deadline time.Time) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.wanted = deadline; deadline.IsZero() || !d.armed.IsZero() && !deadline.Before(d.armed) {
+	d.wanted = deadline
+	if deadline.IsZero() || !d.armed.IsZero() && !deadline.Before(d.armed) {
 		return nil
 	}
 	d.armed = deadline

@@ -63,7 +63,8 @@ value:
 			break
 		}
 		depth++
-		if closers[depth] = closer; closer == '}' {
+		closers[depth] = closer
+		if closer == '}' {
 			goto name
 		}
 		goto value
@@ -86,7 +87,8 @@ afterValue:
 	}
 	switch next := byteAt(text, at); {
 	case next == ',':
-		if at++; closers[depth] == ']' {
+		at++
+		if closers[depth] == ']' {
 			goto value
 		}
 	case next == closers[depth]:
@@ -200,7 +202,8 @@ func scanNumber(text []byte, at int) int {
 		at = scanDigits(text, at+1)
 	}
 	if byteAt(text, at)|0x20 == 'e' {
-		if at++; byteAt(text, at) == '+' || byteAt(text, at) == '-' {
+		at++
+		if byteAt(text, at) == '+' || byteAt(text, at) == '-' {
 			at++
 		}
 		at = scanDigits(text, at)

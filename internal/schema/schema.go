@@ -117,7 +117,8 @@ func typesOf(schema *jsonschema.Schema) []string {
 func find[Keyword any](schema *jsonschema.Schema, keyword func(*jsonschema.Schema) *Keyword) *Keyword {
 	seen := map[*jsonschema.Schema]bool{}
 	for ; schema != nil && !seen[schema]; schema = schema.Ref {
-		if seen[schema] = true; keyword(schema) != nil {
+		seen[schema] = true
+		if keyword(schema) != nil {
 			return keyword(schema)
 		}
 	}

@@ -57,7 +57,7 @@ func ours(t *testing.T, wire io.Reader) (response Response, kept bool, err error
 func theirs(wire string) (response *http.Response, body []byte, kept bool, err error) {
 	reader := bufio.NewReader(strings.NewReader(wire))
 	for response == nil || response.StatusCode/100 == 1 && response.StatusCode != http.StatusSwitchingProtocols {
-		if response, err = http.ReadResponse(reader, nil); err != nil { //nolint:bodyclose // it reads from a string
+		if response, err = http.ReadResponse(reader, nil); err != nil {
 			return nil, nil, false, err
 		}
 	}

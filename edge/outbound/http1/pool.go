@@ -169,13 +169,13 @@ func (p *Pool) discardUnquiet(c *conn, unread io.Reader) {
 func (p *Pool) distrust() {
 	now := time.Now()
 	p.mu.Lock()
-	idle, isNews := p.idle, now.After(p.distrustedUntil)
+	idle, isNew := p.idle, now.After(p.distrustedUntil)
 	p.idle, p.distrustedUntil = nil, now.Add(distrustFor)
 	p.mu.Unlock()
 	for _, c := range idle {
 		p.discard(c)
 	}
-	if isNews {
+	if isNew {
 		p.OnSpareAnswer()
 	}
 }

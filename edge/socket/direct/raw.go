@@ -15,6 +15,7 @@ func receive(fd uintptr, buffer []byte) (int, syscall.Errno) {
 }
 
 func send(fd uintptr, buffer []byte) (int, syscall.Errno) {
-	n, _, errno := syscall.RawSyscall6(syscall.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)), syscall.MSG_NOSIGNAL, 0, 0)
+	n, _, errno := syscall.RawSyscall6(syscall.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)),
+		syscall.MSG_NOSIGNAL, 0, 0)
 	return int(n), errno
 }

@@ -74,8 +74,8 @@ func (c *Conn) failed(op string, err error) error {
 	return &net.OpError{Op: op, Net: "tcp", Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
 }
 
-// notice takes an event from epoll.
-func (c *Conn) notice(events uint32, alone bool) {
+// handleEvent takes an event from epoll.
+func (c *Conn) handleEvent(events uint32, alone bool) {
 	const ended = unix.EPOLLHUP | unix.EPOLLERR
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -132,7 +132,7 @@ func (s *shard) stop() {
 	s.uring.close()
 }
 
-// poll receives for the connections that have input. It is called whenever the set has news, and is never finished.
+// poll receives for the connections that have input. It is called whenever the set has events, and is never finished.
 func (s *shard) poll(epoll uintptr) (finished bool) {
 	var (
 		events [maxBatchConns]unix.EpollEvent
@@ -155,7 +155,7 @@ func (s *shard) poll(epoll uintptr) (finished bool) {
 		s.mu.Unlock()
 		for i, c := range conns[:n] {
 			if c != nil {
-				c.notice(events[i].Events, n == 1)
+				c.handleEvent(events[i].Events, n == 1)
 			}
 		}
 		s.flush()

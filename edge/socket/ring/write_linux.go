@@ -51,7 +51,8 @@ func (c *Conn) write(p []byte) (n int, batchFull bool, err error) {
 // writeThrough sends what is queued and then p, with system calls of its own.
 func (c *Conn) writeThrough(p []byte) (written int, err error) {
 	for err == nil {
-		if c.sendQueued(); !c.full && c.writeErrno == 0 {
+		c.sendQueued()
+		if !c.full && c.writeErrno == 0 {
 			n, errno := direct.Send(uintptr(c.fd), p[written:])
 			written += n
 			c.sent(0, errno)
@@ -180,7 +181,8 @@ func (c *Conn) Backlogged() bool {
 func (c *Conn) Drain(timeout time.Duration) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.sendQueued(); c.closed || c.queued == nil {
+	c.sendQueued()
+	if c.closed || c.queued == nil {
 		return c.writeError()
 	}
 	c.setDeadline(&c.writeBy, time.Now().Add(timeout))

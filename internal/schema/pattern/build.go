@@ -52,7 +52,8 @@ func (b *builder) chooseColumns() (fits bool) {
 	b.firsts = []rune{0}
 	for i := range b.program.Inst {
 		inst := &b.program.Inst[i]
-		if b.steps += len(tests); b.steps > maxSteps {
+		b.steps += len(tests)
+		if b.steps > maxSteps {
 			return false
 		}
 		same := func(test *syntax.Inst) bool { return test.Arg == inst.Arg && slices.Equal(test.Rune, inst.Rune) }
@@ -62,7 +63,8 @@ func (b *builder) chooseColumns() (fits bool) {
 	}
 	slices.Sort(b.firsts)
 	b.firsts = slices.Compact(b.firsts)
-	if b.steps += len(b.firsts) * len(tests); b.steps > maxSteps {
+	b.steps += len(b.firsts) * len(tests)
+	if b.steps > maxSteps {
 		return false
 	}
 	columns, results := map[string]uint8{}, make([]byte, len(tests))
@@ -123,7 +125,8 @@ func (b *builder) fillRows() (fits bool) {
 				}
 			}
 			b.next = append(b.next, b.rowOf(b.follow(reached, 0)))
-			if b.steps += len(state); b.steps > maxSteps || len(b.states)*(1+len(b.samples)) > maxCells {
+			b.steps += len(state)
+			if b.steps > maxSteps || len(b.states)*(1+len(b.samples)) > maxCells {
 				return false
 			}
 		}
