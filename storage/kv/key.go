@@ -32,6 +32,9 @@ func KeyspaceOf(key []byte) Keyspace {
 	return Keyspace(name)
 }
 
+// End returns the first key after all of the keyspace's.
+func (k Keyspace) End() []byte { return k.Under().upper }
+
 // Parts returns what follows a key's keyspace.
 func Parts(key []byte) []string { return strings.Split(string(key), string(rune(separator)))[1:] }
 

@@ -44,6 +44,8 @@ func Open(disk vfs.FS, folder string, mustExist bool, log *slog.Logger) (*Engine
 		MemTableSize:          memTableBytes,
 		L0CompactionThreshold: 8,
 		L0StopWritesThreshold: 64,
+		// Files that barely overlap never reach the threshold above, and each read has to consider them all.
+		L0CompactionFileThreshold: 100,
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	// Most records are written once and seldom read. Kept apart from their keys, they are not copied by compactions.
@@ -52,6 +54,7 @@ func Open(disk vfs.FS, folder string, mustExist bool, log *slog.Logger) (*Engine
 			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 32, RewriteMinimumAge: time.Hour, TargetGarbageRatio: 0.3,
 		}
 	}
+	options.Experimental.SpanPolicyFunc = splitAtKeyspaces
 	db, err := pebble.Open(folder, options)
 	switch {
 	case errors.Is(err, syscall.EAGAIN):
@@ -60,6 +63,13 @@ func Open(disk vfs.FS, folder string, mustExist bool, log *slog.Logger) (*Engine
 		return nil, err
 	}
 	return &Engine{db: db}, nil
+}
+
+// splitAtKeyspaces ends a table file where its keyspace ends. Ids grow with time, so the new rows of a keyspace mostly
+// sort after its old ones. A file that began in the keyspace before would span all those old rows, and compacting it
+// would rewrite them.
+func splitAtKeyspaces(firstKey []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
+	return pebble.SpanPolicy{}, kv.KeyspaceOf(firstKey).End(), nil
 }
 
 // Read waits until any commit that it may have seen is durable, since Pebble shows a batch before it is synced.
