@@ -2,7 +2,6 @@ package actors
 
 import (
 	"cmp"
-	"time"
 
 	"caprun/actors/action"
 	"caprun/actors/feed"
@@ -23,7 +22,7 @@ import (
 
 func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFlight) *fault.Error) request.Result {
 	if r.sheds(asked) {
-		return asked.Refused(errOverloaded)
+		return asked.Refused(host.ErrOverloaded)
 	}
 	req := request.Start(asked)
 	denial := r.permit(req)
@@ -40,8 +39,6 @@ func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFligh
 	}
 	return req.Send(r.directory)
 }
-
-var errOverloaded = fault.New(fault.Overloaded, "caprun has more requests than it can serve in time").WithRetryAfter(time.Second)
 
 // sheds leaves out state reads and subscriptions. Most of those are answered from memory, at no more cost than a refusal.
 func (r *Runtime) sheds(asked *request.Request) bool {

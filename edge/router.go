@@ -24,8 +24,9 @@ type route struct {
 	limited, streams, readsBodies bool
 
 	requests *prometheus.CounterVec
-	ok       func() prometheus.Counter
-	seconds  func() prometheus.Observer
+	// ok and unavailable count the two statuses that can come at the full rate.
+	ok, unavailable func() prometheus.Counter
+	seconds         func() prometheus.Observer
 }
 
 // on makes a route from a line such as "GET /v1/apps/{app}".
@@ -57,14 +58,18 @@ func (r *route) measureWith(m *metrics.Metrics) {
 	r.requests = m.Requests.MustCurryWith(prometheus.Labels{"route": line})
 	// A route has no series until it is used.
 	r.ok = sync.OnceValue(func() prometheus.Counter { return r.requests.WithLabelValues("200") })
+	r.unavailable = sync.OnceValue(func() prometheus.Counter { return r.requests.WithLabelValues("503") })
 	r.seconds = sync.OnceValue(func() prometheus.Observer { return m.RequestSeconds.WithLabelValues(line) })
 }
 
 func (r *route) count(status int, took time.Duration) {
 	r.seconds().Observe(took.Seconds())
-	if status == fasthttp.StatusOK {
+	switch status {
+	case fasthttp.StatusOK:
 		r.ok().Inc()
-	} else {
+	case fasthttp.StatusServiceUnavailable:
+		r.unavailable().Inc()
+	default:
 		r.requests.WithLabelValues(strconv.Itoa(status)).Inc()
 	}
 }

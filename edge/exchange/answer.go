@@ -8,6 +8,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"caprun/actors/host"
 	"caprun/edge/wire"
 	"caprun/internal/codec"
 	"caprun/internal/fault"
@@ -111,5 +112,16 @@ func (x *Exchange) WriteError(err error) {
 		x.WriteRaw(failure.Code.Status(), rawjson.MustMarshal(wire.ViewAssistantError(failure)))
 		return
 	}
-	x.WriteRaw(failure.Code.Status(), rawjson.MustMarshal(fault.Envelope{Status: "error", Error: failure}))
+	if failure == host.ErrOverloaded {
+		x.WriteRaw(failure.Code.Status(), overloadedBody)
+		return
+	}
+	x.WriteRaw(failure.Code.Status(), envelope(failure))
+}
+
+// overloadedBody is encoded once, since under a flood most of the time goes to refusals.
+var overloadedBody = envelope(host.ErrOverloaded)
+
+func envelope(failure *fault.Error) rawjson.Value {
+	return rawjson.MustMarshal(fault.Envelope{Status: "error", Error: failure})
 }

@@ -21,6 +21,8 @@ const (
 	maxBatchBytes = 256 << 10
 	// maxYields bounds how often the sender steps back for goroutines that may add to its batch.
 	maxYields = 4
+	// yieldsPerBatch lets a full batch of goroutines run. The scheduler comes back to one that yields after 61 others.
+	yieldsPerBatch = maxBatchConns/61 + 2
 
 	inputEvents  = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
 	outputEvents = unix.EPOLLOUT | unix.EPOLLET
@@ -161,6 +163,10 @@ func (s *shard) poll(epoll uintptr) (finished bool) {
 		s.flush()
 		if n < maxBatchConns {
 			return false
+		}
+		// The rest waits in the set, which is first come, first served. Go's run queues are not, once they overflow.
+		for range yieldsPerBatch {
+			runtime.Gosched()
 		}
 	}
 }
