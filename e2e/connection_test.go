@@ -48,14 +48,14 @@ func (c *wire) answer() (status int, body string) {
 	return response.StatusCode, string(text)
 }
 
-func (c client) rawRequest(method, path, body string) string {
-	const form = "%s %s HTTP/1.1\r\nHost: h\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s"
-	return fmt.Sprintf(form, method, path, c.key, len(body), body)
+func (c client) rawPost(path, body string) string {
+	const form = "POST %s HTTP/1.1\r\nHost: h\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s"
+	return fmt.Sprintf(form, path, c.key, len(body), body)
 }
 
 func TestPipelinedRefusalsKeepTheirPlace(t *testing.T) {
 	w := start(t, acme)
-	first := w.newUser("ann").rawRequest("POST", capabilityPath("acme/weather")+"/execute", lisbon)
+	first := w.newUser("ann").rawPost(capabilityPath("acme/weather")+"/execute", lisbon)
 	for refused, want := range map[string]int{
 		"POST /v1/me HTTP/1.1\r\nHost: h\r\nContent-Length: 9999999\r\n\r\n{":              413,
 		"GET /v1/me HTTP/1.1\r\nHost: h\r\nX: " + strings.Repeat("x", 40<<10) + "\r\n\r\n": 413,

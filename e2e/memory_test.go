@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -59,7 +60,7 @@ func TestSlowReadersFillOnlyTheirOwnShare(t *testing.T) {
 	} {
 		w.provider.on(c.name, c.provider)
 		statuses, hangUp := w.stall(8, func(i int) string {
-			return ann.rawRequest("POST", capabilityPath("acme/"+c.name)+"/execute", fmt.Sprintf(`{"params":{"n":%d}}`, i))
+			return ann.rawPost(capabilityPath("acme/"+c.name)+"/execute", fmt.Sprintf(`{"params":{"n":%d}}`, i))
 		})
 		require.Contains(t, []int{1, 2}, statuses[200])
 		require.Equal(t, 8-statuses[200], statuses[503])
@@ -73,7 +74,7 @@ func TestASharedSnapshotCountsOnce(t *testing.T) {
 	ann := w.newUser("ann")
 	w.provider.on("rates", replying(200, bigPage))
 	ann.execute("acme/rates", "").expect(200)
-	statuses, hangUp := w.stall(8, func(int) string { return ann.rawRequest("POST", capabilityPath("acme/rates")+"/execute", "") })
+	statuses, hangUp := w.stall(8, func(int) string { return ann.rawPost(capabilityPath("acme/rates")+"/execute", "") })
 	require.Equal(t, map[int]int{200: 8}, statuses)
 	hangUp()
 }
@@ -86,7 +87,7 @@ func TestWithoutRoomNoRunIsLostOrBegun(t *testing.T) {
 	release := w.provider.hold("draw", replying(200, bigText))
 	underWay := inBackground(func() *answer { return ann.run("draw", `"idempotency_key":"k"`) })
 	w.eventually("it is sent", w.provider.reaches("draw", 1))
-	gratis := ann.rawRequest("POST", runPath, `{"capability":"gratis"}`)
+	gratis := ann.rawPost(runPath, `{"capability":"gratis"}`)
 	first := w.dial(gratis)
 	first.head() //nolint:bodyclose // closing would read it
 	_, hangUp := w.stall(1, func(int) string { return gratis })
@@ -108,7 +109,7 @@ func TestSlowUploadsFillOnlyTheirOwnShare(t *testing.T) {
 	w := startWithSmallShares(t, acme)
 	ann, bob := w.newUser("ann"), w.newUser("bob")
 	body := `{"params":{"pad":"` + bigText[:1<<20-21] + `"}}`
-	request := ann.rawRequest("POST", capabilityPath("acme/transactions")+"/execute", body)
+	request := ann.rawPost(capabilityPath("acme/transactions")+"/execute", body)
 	var stalled []*wire
 	for range 8 {
 		stalled = append(stalled, w.dial(request[:1000]))
@@ -121,4 +122,21 @@ func TestSlowUploadsFillOnlyTheirOwnShare(t *testing.T) {
 		c.Close()
 	}
 	w.eventually("all room is back", func() bool { return w.metric("caprun_buffered_bytes") == 0 })
+}
+
+func TestEmptyAndCutUploadsGiveTheirRoomBack(t *testing.T) {
+	w := start(t, acme, oneNode, with(func(o *server.Options) { o.ReadTimeout = time.Hour }))
+	head := "POST /v1/stream-tokens HTTP/1.1\r\nHost: h\r\nAuthorization: Bearer " + w.newUser("ann").key + "\r\n"
+	const chunked = "Transfer-Encoding: chunked\r\n\r\n"
+	status, _ := w.dial(head + chunked + "0\r\n\r\n").answer()
+	require.Equal(t, 200, status)
+	require.Zero(t, w.metric("caprun_buffered_bytes"))
+
+	cut := w.dial(head + chunked + "1\r\n{\r\n")
+	w.eventually("it has room", func() bool { return w.metric("caprun_buffered_bytes") > 0 })
+	cut.Close()
+	w.eventually("the room is back", func() bool { return w.metric("caprun_buffered_bytes") == 0 })
+
+	status, _ = w.dial(head + "Expect: 100-continue\r\nContent-Length: 9999999\r\n\r\n").answer()
+	require.Equal(t, 413, status, "and not 100 first")
 }

@@ -26,6 +26,7 @@ func TestARunIsSettledByItsHeaders(t *testing.T) {
 		"500 Oops\r\nX-Cost-Usd: 0.003\r\nContent-Length: 9\r\n\r\n{":        `[false,"billed",500,0.003,null]`,
 		"200 OK\r\nX-Cost-Usd: 0.003\r\nContent-Length: 9\r\n\r\n{":          `[false,"billed",200,0.003,null]`,
 		"200 OK\r\nContent-Encoding: gzip\r\n\r\n{}":                         `[false,"billed",200,0.02,null]`,
+		"500 Oops\r\nX-Cost-Usd: 0.003, 0.003\r\n\r\n":                       `[false,"billed",500,0.003,null]`,
 		"302 Found\r\nContent-Length: 9\r\n\r\n":                             `[false,"released",302,0,null]`,
 		"200 OK\r\nContent-Length: 9\r\n\r\n{":                               `[false,"failed",200,0,null]`,
 	} {

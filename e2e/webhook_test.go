@@ -157,12 +157,13 @@ func TestGoneEndpointIsDisabledUntilAReplay(t *testing.T) {
 	w.eventually("the next fails at once", logged("failed", 1))
 	require.Equal(t, 410, hook.log("?state=failed").number("data.0.latest_attempts.0.status"))
 
-	w.restart()
 	require.NotEmpty(t, w.platform.get(hook.path).text("disabled_at"))
 	acme.pushNumber(ann.id, 3)
 	w.advanceUntil("the rest fail unsent", time.Second, logged("failed", 3))
 	require.Equal(t, 2, w.provider.count("hook"))
 
+	w.restart()
+	require.NotEmpty(t, w.platform.get(hook.path).text("disabled_at"))
 	w.provider.on("hook", replying(204, ""))
 	w.platform.post(hook.path+"/deliveries/"+hook.log("").text("data.0.id")+"/replay", "").expect(202)
 	acme.pushNumber(ann.id, 4)

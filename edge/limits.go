@@ -34,7 +34,7 @@ func (s *Server) serveUnreadable(ctx *fasthttp.RequestCtx, err error) {
 		failure = bodyTooLarge(s.maxBodyBytes(&ctx.Request.Header))
 	case longHeaders:
 		failure = fault.New(fault.PayloadTooLarge, "the request's URL and headers are over the limit of %d bytes", maxHeaderBytes)
-	case network != nil && network.Timeout():
+	case network != nil && network.Timeout(), errors.Is(err, errRequestCut):
 		// The client has stopped sending, and is not waiting for an answer.
 		s.exchanges.DropUpload(&ctx.Request.Header)
 		_ = ctx.Conn().Close()

@@ -156,7 +156,11 @@ func (s *sender) deliver(endpoint *storage.Endpoint, delivery storage.Delivery) 
 		}
 		// By the Standard Webhooks scheme, this is how a receiver asks for no more.
 		s.actor.Log().Warn("a webhook endpoint answered 410 and is disabled", "endpoint", endpoint.ID, "owner", endpoint.Owner)
-		s.settle(endpoint, delivery, state, now, storage.SetEndpointDisabled(endpoint, now))
+		// Only Commit brings the registry up to date. If it fails, the next 410 tries again.
+		s.actor.Async(func() error { return s.writer.Store.Commit(storage.SetEndpointDisabled(endpoint, now)) }, func(err error) {
+			s.writer.LogFailure(err)
+			s.settle(endpoint, delivery, state, now)
+		})
 	})
 }
 
@@ -165,17 +169,15 @@ func retryDelay(attempts int, failure *fault.Error) time.Duration {
 	return max(deliveryBackoff.Delay(attempts), min(asked, deliveryBackoff.Max))
 }
 
-func (s *sender) settle(
-	endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time, also ...storage.Op,
-) {
+func (s *sender) settle(endpoint *storage.Endpoint, delivery storage.Delivery, state storage.ExecutionState, at time.Time) {
 	wasDue := delivery.DueAt
 	delivery.State, delivery.DueAt = state, at
-	s.save(delivery, append(also, storage.SaveDelivery(endpoint, delivery, wasDue)))
+	s.save(delivery, storage.SaveDelivery(endpoint, delivery, wasDue))
 }
 
 // save tries until the store takes it, or the delivery would be due again at once. If the sender stops first, it is
 // sent again, which "at least once" allows.
-func (s *sender) save(delivery storage.Delivery, ops []storage.Op) {
+func (s *sender) save(delivery storage.Delivery, op storage.Op) {
 	s.writer.Write(func(err error) {
 		s.writer.LogFailure(err)
 		if err == nil {
@@ -183,7 +185,7 @@ func (s *sender) save(delivery storage.Delivery, ops []storage.Op) {
 			s.expect(delivery.DueAt)
 			s.pump()
 		} else if !s.actor.Draining() {
-			s.actor.Later(outbox.RetryPause, func() { s.save(delivery, ops) })
+			s.actor.Later(outbox.RetryPause, func() { s.save(delivery, op) })
 		}
-	}, ops...)
+	}, op)
 }

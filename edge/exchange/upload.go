@@ -24,6 +24,7 @@ func (p *Pool) AdmitBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig 
 	}
 	limit := p.MaxBodyBytes(header)
 	if length > limit {
+		header.Del(fasthttp.HeaderExpect) // or the client would be asked for a body that is refused
 		return fasthttp.RequestConfig{MaxRequestBodySize: limit}
 	}
 	if length == chunked {
@@ -32,9 +33,10 @@ func (p *Pool) AdmitBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig 
 	u := &upload{lease: p.Buffers.RequestLease(buffer.Owner{User: p.Uploader(header)})}
 	if !u.lease.Resize(length, buffer.BriefWait) {
 		u.lease.Release()
+		header.Del(fasthttp.HeaderExpect)
 		u.lease, limit = nil, 1 // fasthttp then reads nothing
 	}
-	// If the connection breaks, no handler follows and nothing tells us. A timer then gives the memory back.
+	// If the server itself closes the connection, no handler follows. A timer then gives the memory back.
 	u.expiry = time.AfterFunc(p.ReadTimeout+time.Second, func() {
 		if p.uploads.CompareAndDelete(header, u) {
 			u.lease.Release()
@@ -66,7 +68,7 @@ func (p *Pool) takeUpload(header *fasthttp.RequestHeader) *upload {
 // claimUpload takes over the memory that AdmitBody set aside, and reports false if there was none to be had.
 func (x *Exchange) claimUpload() (admitted bool) {
 	sent := &x.HTTP.Request
-	if length := sent.Header.ContentLength(); length >= 0 && length <= buffer.UncountedBytes && x.Unreadable == nil {
+	if x.pool.Buffers.Used() == 0 && x.Unreadable == nil { // then no upload has anything to take over
 		return true
 	}
 	u := x.pool.takeUpload(&sent.Header)

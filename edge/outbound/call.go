@@ -72,7 +72,7 @@ func (c *Client) call(call *provider.Call) provider.Outcome {
 	answer, err := c.send(call, c.origin(originKey{app: target.Service.ID, url: target.URL}), target.Method, parts, &out)
 	outcome := provider.Outcome{Status: answer.Status, Cost: reportedCost(answer.Cost), Lease: answer.Lease}
 	if err != nil && answer.Status < http.StatusMultipleChoices {
-		outcome.Failure = transportFault(target.Ref, out.Timeout, err)
+		outcome.Failure = unreadFault(target.Ref, &out, &answer, err)
 		// A server may send its 200 before it does the work, so one that breaks off counts only if it named its cost.
 		outcome.Unanswered = answer.Sent && outcome.Cost == nil && !isOursToRefuse(err)
 		return outcome
@@ -115,6 +115,9 @@ func reportedCost(header string) *money.Micros {
 	if header == "" {
 		return nil
 	}
+	if first, rest, joined := strings.Cut(header, ","); joined && strings.TrimSpace(rest) == first {
+		header = first // a proxy has joined two equal headers
+	}
 	header = strings.TrimPrefix(header, "$")
 	if strings.HasPrefix(header, ".") {
 		header = "0" + header
@@ -139,7 +142,7 @@ func (c *Client) Quote(call *provider.Call) (money.Micros, error) {
 	answer, err := c.send(call, c.origin(originKey{service.ID, quoteURL, true}), http.MethodPost, parts, &out)
 	defer answer.Lease.Release()
 	if err != nil && answer.Status < http.StatusMultipleChoices {
-		return 0, transportFault(who, out.Timeout, err)
+		return 0, unreadFault(who, &out, &answer, err)
 	}
 	fields, _ := split(answer.Body, "usd")
 	if answer.Status/100 != 2 {

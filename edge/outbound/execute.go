@@ -62,7 +62,7 @@ func (c *Client) Execute(call *provider.Call) provider.Outcome {
 	answer, err := e.pool.Do(&out)
 	if err != nil && answer.Status < http.StatusMultipleChoices { // an error page counts by its status, readable or not
 		return provider.Outcome{
-			Status: answer.Status, Failure: transportFault(call.Target.Ref, out.Timeout, err), Unanswered: answer.Sent,
+			Status: answer.Status, Failure: unreadFault(call.Target.Ref, &out, &answer, err), Unanswered: answer.Sent,
 		}
 	}
 	return readOutcome(call, &answer)

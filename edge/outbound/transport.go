@@ -33,6 +33,13 @@ func transportFault(who string, timeout time.Duration, err error) *fault.Error {
 	return fault.New(fault.UpstreamUnavailable, "%s is unavailable: %s", who, outageReason(err))
 }
 
+// unreadFault is transportFault for a call whose headers may have come.
+func unreadFault(who string, out *http1.Request, answer *http1.Response, err error) *fault.Error {
+	failure := transportFault(who, out.Timeout, err)
+	failure.RetryAfter = retryAfter(answer.RetryAfter, answer.Date)
+	return failure
+}
+
 func outageReason(err error) string {
 	_, unresolved := errors.AsType[*net.DNSError](err)
 	_, otherHost := errors.AsType[x509.HostnameError](err)

@@ -71,6 +71,7 @@ func (c *Client) Deliver(to *storage.Endpoint, message storage.Message, now time
 		return response.StatusCode, nil
 	}
 	failure := fault.New(fault.UpstreamUnavailable, "the endpoint answered with HTTP %d", response.StatusCode)
+	failure.Retryable = response.StatusCode != http.StatusGone
 	failure.RetryAfter = retryAfterHeader(response.Header.Get("Retry-After"))
 	return response.StatusCode, failure
 }

@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"cmp"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -125,6 +126,8 @@ func parse(status int, body []byte, whole bool) fields {
 	switch {
 	case bytes.HasPrefix(body, []byte("{")):
 		return parseObject(body)
+	case status/100 == 2 && tokenObject.Match(body): // after a script's warning, or inside a list
+		return parseObject(body[tokenObject.FindIndex(body)[0]:])
 	case bytes.HasPrefix(body, []byte("<")): // an HTML page may mention anything, and often comes from a proxy
 		return fields{}
 	case !whole: // the last value may be only the start of a token
@@ -139,6 +142,8 @@ func parse(status int, body []byte, whole bool) fields {
 	}
 	return parseObject(object)
 }
+
+var tokenObject = regexp.MustCompile(`\{[^{}]*"access_token"\s*:`)
 
 var formFields = strings.Fields("access_token refresh_token expires_in expires expires_at expires_on error error_description")
 

@@ -35,6 +35,8 @@ var grants = map[string]time.Duration{
 	`{"ok":true,"authed_user":{"access_token":"a","refresh_token":"r"}}`:                      0,
 	`{"authed_user":{"access_token":"other"},"access_token":"a","refresh_token":"r"}`:         0,
 	"access_token=a&scope=x;y&note=100%&refresh_token=r&expires_in=3599.0\n":                  3599 * time.Second,
+	`<b>Warning</b>: x in token.php<br>{"access_token":"a","refresh_token":"r"}`:              0,
+	`[{"access_token":"a","refresh_token":"r"}]`:                                              0,
 	"\ufeffaccess_token=a&refresh_token=r&expires=60":                                         time.Minute,
 }
 

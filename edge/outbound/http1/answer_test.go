@@ -142,6 +142,7 @@ var oddAnswers = []struct{ name, wire, want string }{
 	{"brotli", sized("Content-Encoding: br\r\n", brotli), "200 hi kept"},
 	{"a charset for a coding", sized("Content-Encoding: UTF-8\r\n", "hi"), "200 hi kept"},
 
+	{"lower case", "http/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi", "200 hi"},
 	{"closing", sized("Connection: TE, Close\r\n", "hi"), "200 hi"},
 	{"old", "HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nhi", "200 hi"},
 	{"no length", ok + "\r\nhi", "200 hi"},

@@ -104,12 +104,12 @@ func parseHead(text string, bodiless bool) (Head, error) {
 	statusLine, fields, _ := strings.Cut(text, "\n")
 	version, rest, _ := strings.Cut(statusLine, " ")
 	code, _, _ := strings.Cut(strings.TrimLeft(rest, " "), " ")
-	major, minor, isHTTP := http.ParseHTTPVersion(version)
+	major, minor, isHTTP := http.ParseHTTPVersion(strings.ToUpper(version))
 	status, err := strconv.Atoi(code)
 	if !isHTTP || err != nil || len(code) != 3 || status < 100 {
 		return Head{}, errNotHTTP
 	}
-	head, frame := Head{Status: status, reusable: major == 1}, framing{}
+	head, frame := Head{Status: status, reusable: major == 1 && strings.HasPrefix(version, "HTTP")}, framing{}
 	for line := range strings.Lines(fields) {
 		name, value, hasColon := strings.Cut(line[:len(line)-1], ":")
 		if !hasColon || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
