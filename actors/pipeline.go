@@ -21,8 +21,12 @@ import (
 // request that fails them still goes to its user's actor, to learn its allowance.
 
 func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFlight) *fault.Error) request.Result {
-	if r.sheds(asked) {
-		return asked.Refused(host.ErrOverloaded)
+	if shedder := r.config.Shedder; shedder != nil && worthShedding(asked) {
+		if !shedder.Admit(asked.UserID, asked.Arrived) {
+			r.config.Metrics.Shed.Inc()
+			return asked.Refused(host.ErrOverloaded)
+		}
+		defer shedder.Finish()
 	}
 	req := request.Start(asked)
 	denial := r.permit(req)
@@ -40,16 +44,9 @@ func (r *Runtime) admit(asked *request.Request, checkInput func(*request.InFligh
 	return req.Send(r.directory)
 }
 
-// sheds leaves out state reads and subscriptions. Most of those are answered from memory, at no more cost than a refusal.
-func (r *Runtime) sheds(asked *request.Request) bool {
-	if asked.Target.Mode == manifest.State && asked.Run == nil || asked.Subscription != nil {
-		return false
-	}
-	if r.config.Shedder.Admit(asked.UserID, asked.Arrived) {
-		return false
-	}
-	r.config.Metrics.Shed.Inc()
-	return true
+// worthShedding leaves out state reads and subscriptions. Most are answered from memory, at no more cost than a refusal.
+func worthShedding(asked *request.Request) bool {
+	return asked.Subscription == nil && (asked.Target.Mode != manifest.State || asked.Run != nil)
 }
 
 // permit asks the platform's policy, and the assistant's registry entries.

@@ -14,19 +14,17 @@ const (
 	// A probe is sent after this many requests, but not more often than this.
 	probeEvery    = 32
 	probeInterval = 2 * time.Millisecond
-	// A wait is long once it is this fraction of the limit.
-	longFraction = 10
 	// minLongWaits in a row tell an overload from a burst or a stall, which is worked off.
 	minLongWaits = 2
-	// minQueue is how many requests must have been ahead of a probe. With fewer, the delay has another cause, such
-	// as a busy machine, and refusing them would not shorten it.
-	minQueue = 100
-	// minWindow requests are admitted for each probe, however long the wait.
-	minWindow = 4
+	// With fewer requests in flight than minBacklog, a delay has another cause, such as a busy machine. Up to
+	// ordinaryBacklog is what a few busy clients keep in flight, and begins an overload only if the wait is very long.
+	minBacklog, ordinaryBacklog = 64, 512
+	// ratePeriod is how far back the rate of finished requests looks.
+	ratePeriod = 500 * time.Millisecond
 	// calmPeriod without a refusal ends an overload.
-	calmPeriod = 200 * time.Millisecond
+	calmPeriod = 500 * time.Millisecond
 	// Only so many quiet callers are spared, or a flood from very many callers would never be shed.
-	refusalsPerSpared, maxCredit = 16, 1024
+	refusalsPerSpared, maxDebt = 16, 1024
 )
 
 // ErrOverloaded answers the requests that a Shedder refuses.
@@ -36,9 +34,9 @@ var ErrOverloaded = fault.New(fault.Overloaded, "caprun has more requests than i
 //
 // When the CPU is the limit, the queue is in the sockets and the scheduler, where nothing can be counted or timed.
 // So a probe is sent through the same queue, and its delay is that of the requests around it. An overload begins
-// when that delay is over the limit and still growing. From then on only a window of requests is admitted for each
-// trip of the probe, and the window is steered to keep a trip at half the limit. As with TCP's window, an idle
-// processor makes the trips quick, so nothing is refused that there is time for.
+// when that delay keeps growing, and more requests are in flight than can be finished within the limit. From then on
+// only half that many are kept in flight, since each waits about as long again before it is admitted. That bound
+// does not apply while probes are quick, since the requests are then waiting for something other than a processor.
 //
 // Callers who send little are refused last. An idle server sends no probe.
 type Shedder struct {
@@ -48,23 +46,21 @@ type Shedder struct {
 	// All times are counted from origin.
 	origin time.Time
 
-	requests atomic.Int64
+	admitted, finished atomic.Int64
 	// watching says that waits are long, and that every request is judged.
 	watching atomic.Bool
 
 	mu sync.Mutex
 	// sentAt is zero unless a probe is out.
-	sentAt               time.Duration
-	requestsAtSend       int64
-	lastWait, returnedAt time.Duration
-	longWaits            int
-	rates                *rates
-	// window is zero outside an overload. admitted is the part of it that this trip has used.
-	window    float64
-	admitted  int
-	refusedAt time.Duration
-	// credit grows with each refusal, and is spent on sparing quiet callers.
-	credit int
+	sentAt, returnedAt, lastWait time.Duration
+	longWaits                    int
+	// perSecond is the rate at which requests were finished, up to when their count was lastFinished.
+	perSecond    float64
+	lastFinished int64
+	refusedAt    time.Duration
+	rates        *rates
+	// debt grows with each quiet caller that is spared, and shrinks with each refusal.
+	debt int
 }
 
 // NewShedder makes one that calls send to put a probe in the queue. ProbeReturned must follow each send.
@@ -72,12 +68,9 @@ func NewShedder(clock clockwork.Clock, maxWait time.Duration, send func()) *Shed
 	return &Shedder{clock: clock, maxWait: maxWait, send: send, origin: clock.Now().Add(-time.Hour)}
 }
 
-// Admit reports whether a caller's request, which has just left the queue, should be served. A nil Shedder admits all.
+// Admit reports whether a caller's request, which has just left the queue, should be served. If so, Finish must follow.
 func (s *Shedder) Admit(caller string, now time.Time) bool {
-	if s == nil {
-		return true
-	}
-	count, watching := s.requests.Add(1), s.watching.Load()
+	count, watching := s.admitted.Add(1), s.watching.Load()
 	if !watching && count%probeEvery != 0 {
 		return true
 	}
@@ -85,67 +78,60 @@ func (s *Shedder) Admit(caller string, now time.Time) bool {
 	s.mu.Lock()
 	probing := s.sentAt == 0 && (watching || at-s.returnedAt >= probeInterval)
 	if probing {
-		s.sentAt, s.requestsAtSend = at, count
+		s.sentAt = at
 	}
-	admitted := s.rates == nil || s.judge(caller, at)
+	admitted := s.rates == nil || s.judge(caller, at, count-s.finished.Load())
 	s.mu.Unlock()
 	if probing {
 		s.send()
 	}
+	if !admitted {
+		s.admitted.Add(-1)
+	}
 	return admitted
 }
 
-func (s *Shedder) judge(caller string, at time.Duration) (admitted bool) {
-	quiet := s.rates.add(caller, at)
-	if s.window == 0 {
-		wait, queue := at-s.sentAt, s.requests.Load()-s.requestsAtSend
-		if wait <= max(s.maxWait, s.lastWait) || queue < minQueue || s.longWaits < minLongWaits {
+// Finish says that a request has been answered.
+func (s *Shedder) Finish() { s.finished.Add(1) }
+
+func (s *Shedder) judge(caller string, at time.Duration, inFlight int64) (admitted bool) {
+	quiet, probeAge := s.rates.add(caller, at), at-s.sentAt
+	wait, backlog := max(probeAge, s.lastWait), int64(s.perSecond*s.maxWait.Seconds())
+	if at-s.refusedAt > calmPeriod {
+		growing := s.longWaits >= minLongWaits && probeAge > max(s.maxWait/2, s.lastWait)
+		if !growing || inFlight <= max(ordinaryBacklog, backlog) && wait <= 3*s.maxWait {
 			return true
 		}
-		s.window, s.admitted, s.credit = minQueue/2, minQueue, maxCredit
 	}
 	switch {
-	case float64(s.admitted) < s.window:
-		s.admitted++
+	case wait < s.maxWait/4, inFlight <= max(minBacklog, backlog/2):
 		return true
-	case quiet && s.credit >= refusalsPerSpared:
-		s.credit -= refusalsPerSpared
+	case quiet && s.debt < maxDebt:
+		s.debt += refusalsPerSpared
 		return true
 	}
-	s.refusedAt, s.credit = at, min(s.credit+1, maxCredit)
+	s.refusedAt, s.debt = at, max(0, s.debt-1)
 	return false
 }
 
 // ProbeReturned says that the probe has left the queue.
 func (s *Shedder) ProbeReturned() {
-	at := s.clock.Since(s.origin)
+	at, finished := s.clock.Since(s.origin), s.finished.Load()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.lastWait, s.returnedAt, s.sentAt = at-s.sentAt, at, 0
-	s.steer(at)
+	// This is a moving average, in which each stretch of time counts by its length.
+	elapsed := at - s.returnedAt
+	s.perSecond = (s.perSecond*ratePeriod.Seconds() + float64(finished-s.lastFinished)) / (ratePeriod + elapsed).Seconds()
+	s.lastWait, s.returnedAt, s.sentAt, s.lastFinished = at-s.sentAt, at, 0, finished
 	s.longWaits++
-	if s.lastWait < s.maxWait/longFraction {
+	if s.lastWait < s.maxWait/10 {
 		s.longWaits = 0
 	}
-	watching := s.longWaits > 0 || s.window > 0
+	watching := s.longWaits > 0 || at-s.refusedAt <= calmPeriod
 	if !watching {
 		s.rates = nil
 	} else if s.rates == nil {
-		s.rates = &rates{halvedAt: at}
+		s.rates, s.debt = &rates{halvedAt: at}, 0
 	}
 	s.watching.Store(watching)
-}
-
-// steer moves the window in small steps, because most of a request's work comes a trip or two after it is admitted.
-func (s *Shedder) steer(at time.Duration) {
-	target := s.maxWait / 2
-	switch {
-	case s.window == 0:
-	case at-s.refusedAt > calmPeriod:
-		s.window = 0
-	case s.lastWait > target || float64(s.admitted) >= s.window:
-		shortfall := float64(target-s.lastWait) / float64(target)
-		s.window = max(minWindow, s.window*(1+max(-1, shortfall)/4))
-	}
-	s.admitted = 0
 }

@@ -44,7 +44,7 @@ type Options struct {
 
 	MaxBodyBytes     int           `group:"Limits" default:"1048576" env:"CAPRUN_MAX_BODY_BYTES" help:"Largest request body, decompressed."`
 	MaxInFlight      int           `group:"Limits" default:"16384" env:"CAPRUN_MAX_IN_FLIGHT" help:"Requests worked on at once; more get 503."`
-	MaxQueueWait     time.Duration `group:"Limits" default:"75ms" env:"CAPRUN_MAX_QUEUE_WAIT" help:"When requests keep waiting longer for a processor, some get 503; 0 turns that off."`
+	MaxQueueWait     time.Duration `group:"Limits" default:"100ms" env:"CAPRUN_MAX_QUEUE_WAIT" help:"When requests keep waiting longer for a processor, some get 503; 0 turns that off."`
 	CacheBytes       int64         `group:"Limits" default:"536870912" env:"CAPRUN_CACHE_BYTES" help:"Memory for state snapshots."`
 	MaxBufferedBytes int64         `group:"Limits" default:"536870912" env:"CAPRUN_MAX_BUFFERED_BYTES" help:"Memory for request and answer bodies; past it, new work gets 503."`
 	MinFreeBytes     int64         `group:"Limits" default:"268435456" env:"CAPRUN_MIN_FREE_BYTES" help:"With less room than this on the disk, new writes get 503."`
