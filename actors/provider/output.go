@@ -1,7 +1,6 @@
 package provider
 
 import (
-
 	"caprun/internal/fault"
 
 	"caprun/internal/manifest"

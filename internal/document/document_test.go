@@ -59,16 +59,16 @@ func TestDecodeFillsAStruct(t *testing.T) {
 
 func TestEveryProblemIsReportedWithItsLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"# nothing":                      "the file is empty",
-		"name: a\n---\nname: b":          "line 2: a second document starts here; a file holds one",
-		"on: true\nname: caf\xe9":        "line 2: this line is not UTF-8; save the file as UTF-8",
-		"on: true\nname: ${UNSET}":       "line 2: the environment variable UNSET is not set",
-		"name: a\nname: b":               `line 2: the key "name" is repeated`,
+		"# nothing":                     "the file is empty",
+		"name: a\n---\nname: b":         "line 2: a second document starts here; a file holds one",
+		"on: true\nname: caf\xe9":       "line 2: this line is not UTF-8; save the file as UTF-8",
+		"on: true\nname: ${UNSET}":      "line 2: the environment variable UNSET is not set",
+		"name: a\nname: b":              `line 2: the key "name" is repeated`,
 		"{\n\"on\": true,\n\"nam\": 1}": `line 3: nam: unknown field "nam"; did you mean "name"?`,
-		"parts:\n- {}\n- count: 1.5":     "line 3: parts[1].count: must be a whole number, not 1.5",
-		"share: a-secret":                "line 1: share: must be a number, not text",
-		"price: -1":                      "line 1: price: must not be negative",
-		"tags: [a]":                      "line 1: tags: must be a mapping of names to values, not a list",
+		"parts:\n- {}\n- count: 1.5":    "line 3: parts[1].count: must be a whole number, not 1.5",
+		"share: a-secret":               "line 1: share: must be a number, not text",
+		"price: -1":                     "line 1: price: must not be negative",
+		"tags: [a]":                     "line 1: tags: must be a mapping of names to values, not a list",
 
 		"on: 1\nparts: {}": "line 1: on: must be true or false, not 1\nline 2: parts: must be a list, not a mapping",
 	} {
