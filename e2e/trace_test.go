@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"caprun/cmd/caprun/server"
-
 	"github.com/stretchr/testify/require"
+
+	"caprun/cmd/caprun/server"
 )
 
 func TestTraceShowsWhereARequestEnded(t *testing.T) {

@@ -3,11 +3,10 @@ package action
 import (
 	"errors"
 
-	"caprun/storage"
-
 	"caprun/actors/host"
 	"caprun/actors/outbox"
 	"caprun/actors/tenant"
+	"caprun/storage"
 )
 
 // whenStored runs work once the record is not being replaced.

@@ -3,11 +3,10 @@ package feed
 import (
 	"slices"
 
-	"caprun/storage"
-
 	"caprun/actors/fanout"
 	"caprun/internal/rawjson"
 	"caprun/internal/sse"
+	"caprun/storage"
 )
 
 // Event is an event as clients get it.

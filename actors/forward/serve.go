@@ -2,7 +2,6 @@ package forward
 
 import (
 	"caprun/actors/fanout"
-
 	"caprun/actors/feed"
 	"caprun/actors/host"
 	"caprun/actors/request"

@@ -216,8 +216,8 @@ func TestStopWaitsForCriticalWorkAndThenAnswersTheRest(t *testing.T) {
 	r.Drain()
 	go r.Stop(context.Background())
 	select {
-	case <-answered:
-		t.Fatal("it stopped during critical work")
+	case err := <-answered:
+		t.Fatalf("it stopped during critical work, with %v", err)
 	case <-time.After(50 * time.Millisecond):
 	}
 	r.EndCritical()

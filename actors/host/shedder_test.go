@@ -24,8 +24,10 @@ type arrival struct {
 
 // model is one processor, with one queue.
 type model struct {
-	// slowdown multiplies the work, and closedUntil is how long a caller that is answered sends again.
-	slowdown, closedUntil time.Duration
+	// slowdown multiplies the work.
+	slowdown int
+	// closedUntil is how long a caller that is answered sends again.
+	closedUntil time.Duration
 
 	clock     *clockwork.FakeClock
 	start     time.Time
@@ -69,9 +71,9 @@ func (m *model) arrive(a arrival) {
 			m.work(refuseTime)
 			return
 		}
-		m.work(beginTime * m.slowdown)
+		m.work(beginTime * time.Duration(m.slowdown))
 		m.queue = append(m.queue, func() {
-			m.work(finishTime * m.slowdown)
+			m.work(finishTime * time.Duration(m.slowdown))
 			m.shedder.Finish()
 			m.latencies = append(m.latencies, m.now()-a.at)
 			if m.now() < m.closedUntil {

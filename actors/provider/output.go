@@ -2,7 +2,6 @@ package provider
 
 import (
 	"caprun/internal/fault"
-
 	"caprun/internal/manifest"
 	"caprun/internal/rawjson"
 )
