@@ -38,7 +38,7 @@ type pgbenchOutcome struct {
 
 // warmUp also finds what connecting costs, which is no part of a run but takes PostgreSQL a process each time.
 func (p *pgbench) warmUp(context.Context) error {
-	if _, err := p.measure(time.Second); err != nil {
+	if _, _, err := p.run("--transactions=10"); err != nil {
 		return err
 	}
 	_, used, err := p.run("--transactions=1")
@@ -47,7 +47,8 @@ func (p *pgbench) warmUp(context.Context) error {
 }
 
 func (p *pgbench) measure(duration time.Duration) (sample, error) {
-	outcome, used, err := p.run(fmt.Sprintf("--time=%.0f", duration.Seconds()))
+	// pgbench counts connecting towards --time, though not towards its rate.
+	outcome, used, err := p.run(fmt.Sprintf("--time=%.0f", (duration + p.connecting).Seconds()))
 	if err != nil {
 		return sample{}, err
 	}
