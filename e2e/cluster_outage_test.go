@@ -106,17 +106,23 @@ func TestClusterServesWhileEtcdIsDown(t *testing.T) {
 	t.Cleanup(func() { require.NoError(t, etcd.Stop()) })
 	all := startNodes(t, 2, shop, onPostgres, listedIn(etcd))
 	w := all[0]
-	w.fund("10")
-	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "10") })
-	buyFor := func(period time.Duration) {
-		for n, end := 0, time.Now().Add(period); time.Now().Before(end); n++ {
-			all.via(n/len(buyers), buyers[n%len(buyers)].client).run("draw").expect(200)
-			time.Sleep(50 * time.Millisecond)
-		}
-	}
+	buyFor := all.steadyBuyers(50 * time.Millisecond)
 	etcd.Kill()
 	buyFor(6 * time.Second) // two leases
 	require.NoError(t, etcd.Resume())
 	buyFor(6 * time.Second)
 	append(all, w.addNode()).settle()
+}
+
+// steadyBuyers funds eight buyers. The function that it returns has them buy through each node in turn, and every run must succeed.
+func (all nodes) steadyBuyers(pause time.Duration) (buyFor func(time.Duration)) {
+	w := all[0]
+	w.fund("10")
+	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "10") })
+	return func(period time.Duration) {
+		for n, end := 0, time.Now().Add(period); time.Now().Before(end); n++ {
+			all.via(n/len(buyers), buyers[n%len(buyers)].client).run("draw").expect(200)
+			time.Sleep(pause)
+		}
+	}
 }

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -26,14 +25,7 @@ func TestClusterOutlastsAHungMemberOfEtcd(t *testing.T) {
 		listedIn(members...)(w)
 	})
 	w := all[0]
-	w.fund("10")
-	buyers := atOnce(8, func(i int) user { return w.buyer(fmt.Sprint(i), "10") })
-	buyFor := func(period time.Duration) {
-		for n, end := 0, time.Now().Add(period); time.Now().Before(end); n++ {
-			all.via(n/len(buyers), buyers[n%len(buyers)].client).run("draw").expect(200)
-			time.Sleep(100 * time.Millisecond)
-		}
-	}
+	buyFor := all.steadyBuyers(100 * time.Millisecond)
 	find := func(leads bool) (found *etcd.Server) {
 		w.eventually("etcd has a leader", func() bool { return slices.ContainsFunc(members, (*etcd.Server).Leads) })
 		return members[slices.IndexFunc(members, func(member *etcd.Server) bool { return member.Leads() == leads })]
