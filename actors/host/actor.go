@@ -172,12 +172,16 @@ func (a *Actor) load() {
 
 // Continuation returns a function that runs then in the actor. It must be called once, on any goroutine.
 func (a *Actor) Continuation(then func(error)) func(error) {
-	a.hold()
-	next := &step{then: then, serving: a.awaited(), rescuer: a.rescuer}
+	next := a.nextStep(then)
 	return func(err error) {
 		next.err = err
-		a.send(next)
+		a.send(&next)
 	}
+}
+
+func (a *Actor) nextStep(then func(error)) step {
+	a.hold()
+	return step{then: then, serving: a.awaited(), rescuer: a.rescuer}
 }
 
 // Signal is a Continuation for something that may be long in coming, and so belongs to no call.
@@ -200,6 +204,5 @@ func (a *Actor) Async(work func() error, then func(error)) { a.AsyncOn(nil, work
 
 // AsyncOn is Async on the goroutine of a caller who has nothing else to wait for. The caller may be nil.
 func (a *Actor) AsyncOn(caller *Call, work func() error, then func(error)) {
-	resume := a.Continuation(then)
-	caller.runOnCaller(func() { resume(a.directory.Guard(work)) })
+	caller.runOnCaller(&inlineIO{a, work, a.nextStep(then)})
 }

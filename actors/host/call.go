@@ -35,8 +35,17 @@ type Call struct {
 	steps atomic.Int32
 }
 
-// inlineIO is work that an actor hands to a caller who would otherwise only wait for it.
-type inlineIO func()
+// inlineIO is work that an actor hands to a caller who would otherwise only wait for it, with the step that follows.
+type inlineIO struct {
+	actor *Actor
+	work  func() error
+	next  step
+}
+
+func (io *inlineIO) run() {
+	io.next.err = io.actor.directory.Guard(io.work)
+	io.actor.send(&io.next)
+}
 
 var replyChannels = sync.Pool{New: func() any { return make(chan any, 2) }}
 
@@ -81,9 +90,9 @@ func (c *Call) fail(failure *fault.Error) {
 }
 
 // runOnCaller uses the caller's goroutine, whose stack has already grown to fit, or a new one if the caller has left.
-func (c *Call) runOnCaller(work inlineIO) {
+func (c *Call) runOnCaller(work *inlineIO) {
 	if c == nil || c.replies == nil || c.answered.Load() {
-		go work()
+		go work.run()
 		return
 	}
 	c.replies <- work
@@ -103,8 +112,8 @@ func (c *Call) wait(stopped <-chan struct{}) any {
 				return ErrStopped
 			}
 		}
-		if work, isWork := message.(inlineIO); isWork {
-			work()
+		if work, isWork := message.(*inlineIO); isWork {
+			work.run()
 			continue
 		}
 		replyChannels.Put(c.replies)

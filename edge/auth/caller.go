@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 	"time"
+	"unique"
 
 	"caprun/actors/tenant"
 	"caprun/internal/apikey"
@@ -36,7 +37,8 @@ var operator = Caller{Key: Key{KeyID: "admin"}, Operator: true}
 
 func keyOf(stored *storage.APIKey) Key {
 	return Key{
-		KeyID: stored.ID, PlatformID: stored.PlatformID, UserID: stored.UserID, AssistantID: stored.AssistantID,
+		KeyID: stored.ID, UserID: stored.UserID, AssistantID: stored.AssistantID,
+		PlatformID: unique.Make(stored.PlatformID).Value(), // one copy stays in the cache, where each key's own would not
 		ExpiresAt:  stored.ExpiresAt,
 		MayInfer:   slices.Contains(stored.Scopes, apikey.Inference),
 		MayConfirm: slices.Contains(stored.Scopes, apikey.Confirm),

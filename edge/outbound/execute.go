@@ -62,10 +62,10 @@ func (c *Client) Execute(call *provider.Call) provider.Outcome {
 		to = c.originOf(call, e.service.RuntimeURL, false)
 	}
 	body, request := bytebufferpool.Get(), bytebufferpool.Get()
-	defer bytebufferpool.Put(body)
 	defer bytebufferpool.Put(request)
 	body.B = appendBody(body.B, call)
 	request.B = e.appendRequest(request.B, call, to.host, body.B)
+	bytebufferpool.Put(body)
 
 	out := requestFor(call)
 	out.Bytes, out.Repeatable, out.Transient = request.B, call.Target.Mode != manifest.Action, call.Transient

@@ -23,7 +23,7 @@ func Read(from *http.Response, request *Request, budget *buffer.Budget, deadline
 	if err != nil {
 		return response, err
 	}
-	body := bodyReader{request: request, budget: budget, deadline: deadline}
+	body := bodyReader{request: *request, budget: budget, deadline: deadline}
 	if err = body.readToEnd(from.Body, body.wireLimit(&head)); err == nil {
 		err = body.decode(head.codings)
 	}

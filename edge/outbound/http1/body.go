@@ -16,7 +16,7 @@ import (
 // bodyReader reads one body into memory that the budget has granted. While it waits for that, the bytes stay in
 // the provider's socket.
 type bodyReader struct {
-	request  *Request
+	request  Request // a pointer would move it to the heap
 	budget   *buffer.Budget
 	deadline time.Time
 

@@ -105,7 +105,7 @@ func (p *Pool) exchange(c *conn, request *Request, deadline time.Time) (response
 		return response, err
 	}
 	answered := time.Now()
-	body := bodyReader{request: request, budget: p.Budget, deadline: deadline}
+	body := bodyReader{request: *request, budget: p.Budget, deadline: deadline}
 	var whole bool
 	if request.ReadEvents != nil && IsEventStream(response.Status, response.ContentType) {
 		whole, err = c.readEvents(reader, &response.Head, request.ReadEvents)
