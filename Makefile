@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 BUILD_FLAGS = -trimpath -ldflags '-X main.version=$(VERSION)'
-# These tests gain nothing from a second run on the poller or on a cluster.
+# These tests gain nothing from a second run with --io poll or on a cluster.
 RUN_ONCE = ^Test(Cluster|Bench|Console|Demo|Import|Readme|Search|Shells)|TypeScript|WorksAsWritten
 
 # Without cgo the binary is static, and Go is all that a build needs. Only the race detector wants a C compiler.

@@ -11,7 +11,7 @@ import (
 )
 
 func TestAskWritesOnlyToAQuietConnection(t *testing.T) {
-	o := open(t, Poll)
+	o := open(t, withoutEpoll)
 	defer o.Close(t.Context())
 	conn, peer := connect(t, o)
 	ask := func(request []byte) (written int, quiet bool) {

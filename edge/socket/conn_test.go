@@ -19,7 +19,7 @@ import (
 )
 
 func TestIsANetConn(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		nettest.TestConn(t, func() (net.Conn, net.Conn, func(), error) {
 			dialed, accepted, err := tcpPair()
 			if err != nil {
@@ -32,7 +32,7 @@ func TestIsANetConn(t *testing.T) {
 }
 
 func TestKeepsItsAddresses(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		require.Equal(t, peer.LocalAddr().String(), conn.RemoteAddr().(*net.TCPAddr).String())
 		require.Equal(t, peer.RemoteAddr().String(), conn.LocalAddr().(*net.TCPAddr).String())
@@ -40,7 +40,7 @@ func TestKeepsItsAddresses(t *testing.T) {
 }
 
 func TestOnlyTheLatestDeadlineCounts(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		require.NoError(t, conn.SetDeadline(time.Now().Add(10*time.Millisecond)))
 		require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
@@ -59,7 +59,7 @@ func TestOnlyTheLatestDeadlineCounts(t *testing.T) {
 }
 
 func TestEitherSideMayHalfClose(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		for range 50 { // the end of the input comes with its last bytes, or after them
 			conn, peer := connect(t, o)
 			go func() {
@@ -89,7 +89,7 @@ func TestEitherSideMayHalfClose(t *testing.T) {
 }
 
 func TestAFloodIsHeldBackAndArrivesWhole(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		write(t, peer, []byte("first"))
 		expect(t, conn, []byte("first"))
@@ -116,7 +116,7 @@ func allocatedBytes() uint64 {
 }
 
 func TestALargeWriteWaitsForASlowReaderAndIsNotCopied(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		body := random(16 << 20)
 		before := allocatedBytes()
@@ -134,7 +134,7 @@ func TestALargeWriteWaitsForASlowReaderAndIsNotCopied(t *testing.T) {
 }
 
 func TestCloseLosesNothingThatWriteAccepted(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		write(t, conn, []byte("an "))
 		write(t, conn, []byte("answer"))
@@ -152,7 +152,7 @@ func TestCloseLosesNothingThatWriteAccepted(t *testing.T) {
 }
 
 func TestStoppingLosesNothingThatWriteAccepted(t *testing.T) {
-	for _, mode := range []Mode{Poll, Ring} {
+	for _, mode := range modes {
 		t.Run(string(mode), func(t *testing.T) {
 			o := open(t, mode)
 			conn, peer := connect(t, o)
@@ -172,7 +172,7 @@ func TestStoppingLosesNothingThatWriteAccepted(t *testing.T) {
 }
 
 func TestAResetReachesTheReaderAndTheWriter(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		reset(t, peer)
 		_, err := conn.Read(make([]byte, 1))
@@ -198,7 +198,7 @@ func TestAnAnswerOutlastsAFailedSend(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("skipped: other systems drop unread input at a reset")
 	}
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		write(t, peer, []byte("refused"))
 		reset(t, peer)
@@ -211,7 +211,7 @@ func TestAnAnswerOutlastsAFailedSend(t *testing.T) {
 }
 
 func TestUrgentDataHidesNoInput(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, peer := connect(t, o)
 		raw, err := peer.SyscallConn()
 		require.NoError(t, err)
@@ -230,7 +230,7 @@ func TestQuietEndsWithAnythingUnread(t *testing.T) {
 		"a FIN":   func(t *testing.T, peer *net.TCPConn) { require.NoError(t, peer.CloseWrite()) },
 		"a reset": reset,
 	}
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		for name, disturb := range disturbances {
 			for _, exact := range []bool{false, true} {
 				conn, peer := connect(t, o)
@@ -257,7 +257,7 @@ func TestQuietEndsWithAnythingUnread(t *testing.T) {
 
 // Each connection is closed with a Read waiting, input on its way and output queued. The next gets its number.
 func TestAReusedDescriptorGetsNothingOfItsLastOwner(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		var group errgroup.Group
 		for range 8 {
 			group.Go(func() error {
@@ -314,7 +314,7 @@ func pass(from, to net.Conn, data []byte) error {
 // On one processor there is one shard, and this is more than its queues and batches hold, in both directions.
 func TestMoreAtOnceThanThereIsRoomFor(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		const count = 400
 		peers, sent := make([]*net.TCPConn, count), make([][]byte, count)
 		var echoes errgroup.Group

@@ -27,7 +27,7 @@ func backUp(t *testing.T, conn Conn, pieceBytes int) (written []byte) {
 }
 
 func TestAnUnblockedWriteKeepsWhatTheSocketRefuses(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		for _, pieceBytes := range []int{100, 20 << 10, 2 << 20} {
 			conn, peer := connect(t, o)
 			conn.Unblock()
@@ -43,7 +43,7 @@ func TestAnUnblockedWriteKeepsWhatTheSocketRefuses(t *testing.T) {
 }
 
 func TestOneGoroutineWritesToMany(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conns, peers := make([]Conn, 400), make([]*net.TCPConn, 400)
 		for i := range conns {
 			conns[i], peers[i] = connect(t, o)
@@ -66,7 +66,7 @@ func TestOneGoroutineWritesToMany(t *testing.T) {
 }
 
 func TestShutdownWakesADrain(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		conn, _ := connect(t, o)
 		conn.Unblock()
 		write(t, conn, random(4<<20))
@@ -78,7 +78,7 @@ func TestShutdownWakesADrain(t *testing.T) {
 }
 
 func TestWatchTellsOfAHangUp(t *testing.T) {
-	onBoth(t, func(t *testing.T, o *IO) {
+	inEachMode(t, func(t *testing.T, o *IO) {
 		watch := func(conn Conn) chan struct{} {
 			hungUp := make(chan struct{})
 			conn.Unblock()

@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -28,8 +27,6 @@ type polled struct {
 
 	unblocked bool
 	backlog   []byte
-	watcher   *watcher
-	watched   atomic.Int32
 }
 
 type direction struct {
@@ -46,8 +43,12 @@ type direction struct {
 	arm           func(time.Time) error
 }
 
-func newPolled(tcp *net.TCPConn, w *watcher) *polled {
-	c := &polled{TCPConn: tcp, watcher: w}
+// Polled leaves a connection with Go's poller. That is for a library that goes on using the TCPConn to set options,
+// which the ring would have closed.
+func Polled(tcp *net.TCPConn) net.Conn { return newPolled(tcp) }
+
+func newPolled(tcp *net.TCPConn) *polled {
+	c := &polled{TCPConn: tcp}
 	c.raw, _ = tcp.SyscallConn() // fails only for a nil connection
 	c.read.attempt, c.read.arm = c.read.tryRead, tcp.SetReadDeadline
 	c.write.attempt, c.write.arm = c.write.tryWrite, tcp.SetWriteDeadline
@@ -150,15 +151,14 @@ func (c *polled) QuietNow() (quiet bool) {
 
 func (c *polled) Prefer() {}
 
+// Watch takes a reader for each connection, which also calls hungUp when the connection is closed here.
 func (c *polled) Watch(hungUp func()) error {
-	token, err := c.watcher.watch(c, hungUp)
-	c.watched.Store(token)
-	return err
-}
-
-func (c *polled) Close() error {
-	if token := c.watched.Swap(0); token != 0 {
-		c.watcher.forget(token)
+	if err := c.SetReadDeadline(time.Time{}); err != nil {
+		return err
 	}
-	return c.TCPConn.Close()
+	go func() {
+		_, _ = c.Read(make([]byte, 1))
+		hungUp()
+	}()
+	return nil
 }

@@ -31,7 +31,7 @@ func (o *IO) NewProbe() (*Probe, error) {
 			return nil, errors.Join(err, sender.Close())
 		}
 		if accepted.RemoteAddr().String() == sender.LocalAddr().String() {
-			return &Probe{newPolled(sender, o.watcher), o.Wrap(accepted)}, nil
+			return &Probe{newPolled(sender), o.Wrap(accepted)}, nil
 		}
 		_ = accepted.Close() // another program got there first
 	}

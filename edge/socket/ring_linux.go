@@ -14,8 +14,8 @@ type linuxRing struct{ *ring.Ring }
 
 func (r linuxRing) adopt(tcp *net.TCPConn) (Conn, error) { return r.Adopt(tcp) }
 
-func openRing() (batcher, error) {
-	r, err := ring.New()
+func openRing(mode Mode) (batcher, error) {
+	r, err := ring.New(mode == Ring)
 	switch {
 	case errors.Is(err, os.ErrPermission):
 		return nil, fmt.Errorf("io_uring is forbidden by a seccomp profile, a security module or kernel.io_uring_disabled (%w)", err)

@@ -4,4 +4,4 @@ package socket
 
 import "errors"
 
-func openRing() (batcher, error) { return nil, errors.New("only Linux has io_uring") }
+func openRing(Mode) (batcher, error) { return nil, errors.New("only Linux has io_uring") }

@@ -24,20 +24,29 @@ const (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
+// withoutEpoll is what Poll comes to on macOS.
+const withoutEpoll Mode = "poll without epoll"
+
+var modes = []Mode{withoutEpoll, Poll, Ring}
+
 // open skips the ring where it is unavailable, except in CI on Linux.
 func open(t *testing.T, mode Mode) *IO {
+	if mode == withoutEpoll {
+		return &IO{Mode: Poll}
+	}
 	o, err := Open(mode)
 	if err != nil && mode == Ring && (os.Getenv("CI") == "" || runtime.GOOS != "linux") {
 		t.Skip("skipped: ", err)
 	}
 	require.NoError(t, err)
 	require.Equal(t, mode, o.Mode)
+	require.Equal(t, runtime.GOOS == "linux", o.ring != nil)
 	return o
 }
 
-// onBoth runs a test of what every Conn must do.
-func onBoth(t *testing.T, test func(*testing.T, *IO)) {
-	for _, mode := range []Mode{Poll, Ring} {
+// inEachMode runs a test of what every Conn must do.
+func inEachMode(t *testing.T, test func(*testing.T, *IO)) {
+	for _, mode := range modes {
 		t.Run(string(mode), func(t *testing.T) {
 			o := open(t, mode)
 			t.Cleanup(func() {
@@ -73,7 +82,7 @@ func connect(t *testing.T, o *IO) (Conn, *net.TCPConn) {
 	}
 	conn := o.Wrap(ours)
 	_, isPolled := conn.(*polled)
-	require.Equal(t, o.Mode == Poll, isPolled)
+	require.Equal(t, o.ring == nil, isPolled)
 	for _, end := range []net.Conn{conn, peer} {
 		require.NoError(t, end.SetDeadline(time.Now().Add(patience)))
 		t.Cleanup(func() { _ = end.Close() })

@@ -9,6 +9,7 @@ import (
 
 	"caprun/actors/cluster"
 	"caprun/actors/host"
+	"caprun/edge/socket"
 	"caprun/internal/metrics"
 	"caprun/storage"
 )
@@ -30,7 +31,7 @@ func (s *Server) makeNode(store *storage.Store, measures *metrics.Metrics) error
 	s.node = cluster.New(cluster.Config{
 		Etcd: o.ClusterEtcd, EtcdTLS: etcdTLS, Listen: o.ClusterListen, Advertise: o.ClusterAdvertise, Secret: secret,
 		Plaintext: o.ClusterPlaintext, Shards: host.Shards, Log: s.log,
-		HandOverTimeout: o.handOverTimeout(), Lean: s.io.Poll, Sent: measures.Batches, OnLost: s.fail,
+		HandOverTimeout: o.handOverTimeout(), Lean: socket.Polled, Sent: measures.Batches, OnLost: s.fail,
 	})
 	store.WatchForOldNodes(s.node.OldNode)
 	s.onStop(func(context.Context) error {

@@ -55,7 +55,7 @@ func newRig(t *testing.T, w way, handle func(p *peer, id string)) *rig {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	sockets, err := socket.Open(w.mode)
+	sockets, err := socket.Open(socket.Auto)
 	require.NoError(t, err)
 	t.Cleanup(func() { sockets.Close(t.Context()) })
 	r := new(rig)
@@ -64,6 +64,9 @@ func newRig(t *testing.T, w way, handle func(p *peer, id string)) *rig {
 		r.connections.Add(1)
 		plain, err := new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
 		require.NoError(t, err)
+		if w.polled {
+			return socket.Polled(plain.(*net.TCPConn)).(Socket), nil
+		}
 		return sockets.Wrap(plain.(*net.TCPConn)), nil
 	}
 	var serverTLS *tls.Config
@@ -115,13 +118,10 @@ func (r *rig) expectOwnAnswer(t *testing.T, id string, repeatable bool) {
 	require.Equal(t, id, body)
 }
 
-type way struct {
-	secure bool
-	mode   socket.Mode
-}
+type way struct{ secure, polled bool }
 
 func eachWay(t *testing.T, test func(t *testing.T, w way, repeatable bool)) {
-	for _, w := range []way{{false, socket.Auto}, {true, socket.Auto}, {false, socket.Poll}, {true, socket.Poll}} {
+	for _, w := range []way{{false, false}, {true, false}, {false, true}, {true, true}} {
 		for _, repeatable := range []bool{false, true} {
 			t.Run(fmt.Sprintf("%+v, repeatable %t", w, repeatable), func(t *testing.T) { test(t, w, repeatable) })
 		}
@@ -196,7 +196,7 @@ func TestAnAnswerWithAnEarlierRequestsIDIsStray(t *testing.T) {
 }
 
 func TestAProvidersOwnIDsAreNotStray(t *testing.T) {
-	r := newRig(t, way{mode: socket.Auto}, func(p *peer, id string) {
+	r := newRig(t, way{}, func(p *peer, id string) {
 		p.answer(sized("X-Aiffinity-Request-Id: always-the-same\r\n", id))
 		p.flush(0)
 	})

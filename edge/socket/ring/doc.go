@@ -4,6 +4,9 @@
 // caches cold. Here a round of requests shares its calls: epoll names the connections that have input, one
 // io_uring_enter receives for all of them, their goroutines run, and another sends all that those wrote.
 //
+// Where io_uring is not to be had, the rounds are the same, and each receive and send is a system call of its own. That
+// still saves the read that finds nothing.
+//
 // # Nothing waits in the kernel
 //
 // Every operation is submitted with MSG_DONTWAIT, and so is complete when io_uring_enter returns. A connection's lock

@@ -17,11 +17,11 @@ type Ring struct {
 	adopted atomic.Uint32
 }
 
-// New fails where the kernel lacks io_uring, or does not allow it.
-func New() (*Ring, error) {
+// New needs only epoll, unless it is to use io_uring. It then fails where the kernel lacks that, or does not allow it.
+func New(useUring bool) (*Ring, error) {
 	r := new(Ring)
 	for range runtime.GOMAXPROCS(0) {
-		s, err := newShard()
+		s, err := newShard(useUring)
 		if err != nil {
 			r.Close(context.Background())
 			return nil, err

@@ -18,7 +18,7 @@ import (
 const patience = 30 * time.Second
 
 func newRing(t *testing.T) *Ring {
-	r, err := New()
+	r, err := New(true)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("skipped: ", err)
 	}
@@ -193,6 +193,7 @@ func TestABatchGivesEachOperationItsResult(t *testing.T) {
 		if refused {
 			u.fd = -1
 		}
+		probed := u.submissionHead.Load()
 		for range maxOperations { // the queues wrap around
 			operations := []operation{
 				{opcode: opReceive, fd: int32(pair[0]), buffer: make([]byte, 8)},
@@ -206,7 +207,7 @@ func TestABatchGivesEachOperationItsResult(t *testing.T) {
 			require.Equal(t, unix.EBADF, operations[2].errno)
 			require.Equal(t, "hello", string(operations[3].buffer[:operations[3].done]))
 		}
-		require.Equal(t, refused, u.submissionHead.Load() == 0)
+		require.Equal(t, refused, u.submissionHead.Load() == probed)
 		u.fd = fd
 		u.close()
 		_, _ = unix.Close(pair[0]), unix.Close(pair[1])

@@ -55,21 +55,19 @@ type shard struct {
 	operations []operation
 }
 
-func newShard() (*shard, error) {
-	u, err := newUring()
-	if err != nil {
-		return nil, err
-	}
-	s := &shard{uring: u, conns: map[int32]*Conn{}, written: make(chan struct{}, 1)}
+func newShard(useUring bool) (_ *shard, err error) {
+	s := &shard{conns: map[int32]*Conn{}, written: make(chan struct{}, 1)}
 	if s.preferredFD, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
-		u.close()
 		return nil, os.NewSyscallError("epoll_create1", err)
 	}
-	if err = u.probe(); err == nil {
+	if useUring {
+		s.uring, err = newUring()
+	}
+	if err == nil {
 		err = s.start()
 	}
 	if err != nil {
-		u.close()
+		s.uring.close()
 		return nil, errors.Join(err, unix.Close(s.preferredFD))
 	}
 	return s, nil

@@ -83,7 +83,7 @@ func (o *operation) runAlone() {
 	}
 }
 
-// uring is one io_uring, for one goroutine at a time. It is empty between calls.
+// uring is one io_uring, for one goroutine at a time. It is empty between calls. A nil one makes plain system calls.
 type uring struct {
 	fd     int
 	mapped [][]byte
@@ -101,7 +101,11 @@ func newUring() (*uring, error) {
 		return nil, os.NewSyscallError("io_uring_setup", errno)
 	}
 	u := &uring{fd: int(fd)}
-	if err := u.mapQueues(&p); err != nil {
+	err := u.mapQueues(&p)
+	if err == nil {
+		err = u.probe()
+	}
+	if err != nil {
 		u.close()
 		return nil, err
 	}
@@ -145,6 +149,9 @@ func (u *uring) mmap(offset int64, size uint32) ([]byte, error) {
 }
 
 func (u *uring) close() {
+	if u == nil {
+		return
+	}
 	for _, memory := range u.mapped {
 		_ = unix.Munmap(memory) // fails only for memory that is not mapped
 	}
@@ -155,7 +162,7 @@ func (u *uring) close() {
 // made one by one.
 func (u *uring) run(operations []operation) {
 	taken := 0
-	if len(operations) > 1 {
+	if u != nil && len(operations) > 1 {
 		raceRelease()
 		taken, _ = u.submit(operations)
 		u.collect(operations[:taken])
