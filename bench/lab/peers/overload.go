@@ -59,9 +59,13 @@ func (f flood) measure(ctx context.Context, l *lab) (err error) {
 type floodRound struct {
 	capacity phaseResult
 	phases   []phaseResult
+	// capacityAfter is measured again when they have ended, since a machine's speed drifts.
+	capacityAfter float64
 }
 
-func (r floodRound) share() float64 { return r.phases[floodPhase].PerSecond / r.capacity.PerSecond }
+func (r floodRound) meanCapacity() float64 { return (r.capacity.PerSecond + r.capacityAfter) / 2 }
+
+func (r floodRound) share() float64 { return r.phases[floodPhase].PerSecond / r.meanCapacity() }
 
 func (l *lab) overload(ctx context.Context, row string, server contestant, w workload) (verdicts error) {
 	rounds := make([]floodRound, l.Rounds)
@@ -88,20 +92,30 @@ func (l *lab) overload(ctx context.Context, row string, server contestant, w wor
 func (l *lab) floodOnce(ctx context.Context, server contestant, w workload) (round floodRound, err error) {
 	requests := w.requests(server.fixture)
 	last := len(requests) - 1
-	loop := openloop.Loop{Requests: requests[:min(l.FloodUsers, last)], Connections: appInFlight}
-	closed, err := l.offer(ctx, server, w, loop, openloop.Phase{Duration: time.Second}, openloop.Phase{Duration: l.Duration})
+	loop := openloop.Loop{
+		Requests: requests[:min(l.FloodUsers, last)], Connections: floodConnections, QuietRequests: requests[last:], QuietRate: quietRate,
+	}
+	capacity, err := l.findCapacity(ctx, server, w, loop.Requests)
 	if err != nil {
 		return round, err
 	}
-	capacity := closed[1]
-	if capacity.PerSecond == 0 {
-		return round, errors.Join(errors.New("it has no capacity"), allSucceeded(capacity.Counts))
-	}
 	phases := slices.Repeat([]openloop.Phase{{Rate: capacity.PerSecond / 2, Duration: min(l.Duration, longestHalf)}}, len(overloadPhases))
 	phases[floodPhase] = openloop.Phase{Rate: l.Flood * capacity.PerSecond, Duration: l.Duration}
-	loop.Connections, loop.QuietRequests, loop.QuietRate = floodConnections, requests[last:], quietRate
-	results, err := l.offer(ctx, server, w, loop, phases...)
-	return floodRound{capacity, results}, err
+	if round.phases, err = l.offer(ctx, server, w, loop, phases...); err != nil {
+		return round, err
+	}
+	after, err := l.findCapacity(ctx, server, w, loop.Requests)
+	round.capacity, round.capacityAfter = capacity, after.PerSecond
+	return round, err
+}
+
+func (l *lab) findCapacity(ctx context.Context, server contestant, w workload, requests []openloop.Request) (phaseResult, error) {
+	loop := openloop.Loop{Requests: requests, Connections: appInFlight}
+	closed, err := l.offer(ctx, server, w, loop, openloop.Phase{Duration: time.Second}, openloop.Phase{Duration: l.Duration / 2})
+	if err == nil && closed[1].PerSecond == 0 {
+		err = errors.Join(errors.New("it has no capacity"), allSucceeded(closed[1].Counts))
+	}
+	return closed[1], err
 }
 
 // addFlood gives each round a line, since a flood varies too much for one figure to stand for it.
@@ -112,7 +126,7 @@ func (l *lab) addFlood(row string, rounds []floodRound) {
 	table := l.results.table(caption, "Path, and its limit", "Capacity, a second", "Sent", "Succeeded, % of capacity",
 		"Their p99 in ms", "Quiet user's successes", "Their p99 in ms")
 	for i, round := range rounds {
-		r, capacity, name := round.phases[floodPhase], round.capacity.PerSecond, fmt.Sprintf("%s, round %d", row, i+1)
+		r, capacity, name := round.phases[floodPhase], round.meanCapacity(), fmt.Sprintf("%s, round %d", row, i+1)
 		table.Add(name, writeup.Count(capacity), times(r.SentPerSecond/capacity), writeup.Count(100*round.share()),
 			writeup.Figure(r.P99Ms), fmt.Sprintf("%d of %d", r.Quiet.Succeeded, r.Quiet.Sent), writeup.Figure(r.Quiet.P99Ms))
 		if r.MostWaiting == floodConnections {
