@@ -8,16 +8,14 @@ import (
 	"time"
 )
 
-// keepInTouch sends the peer's batches and pings, until it is forgotten or the node has closed.
+// keepInTouch sends the peer's pings, until it is forgotten or the node has closed.
 func (p *peer) keepInTouch() {
 	ticks := time.Tick(pingInterval)
 	for known := p.check(); known; {
 		select {
-		case <-p.outbox.ready:
-			p.gatherAndFlush()
 		case <-ticks:
 			known = p.check()
-		case <-p.node.closed:
+		case <-p.node.closed.Done():
 			p.drop()
 			return
 		}
@@ -49,7 +47,10 @@ func (p *peer) check() (known bool) {
 		}
 	}
 	p.post(envelope{kind: ping, breaks: p.breaks})
-	p.flush() // even out of turn, since that may have been lost with a connection
+	p.outbox.sendNow() // the turn may have been lost with a connection
+	if p.link != nil && now.Sub(p.knownAt) > linkTimeout && now.Sub(p.link.openedAt) > linkTimeout {
+		p.link.close()
+	}
 	return true
 }
 
@@ -98,16 +99,17 @@ func (n *Node) awaitContact() error {
 	}
 }
 
-// disconnected fails the requests that may have been lost with a connection. The connection to a leaving node is closed
-// on purpose: it carries no more requests by then, and its answers can be sent twice.
+// disconnected fails the requests that may have been lost with a connection. Proto.Actor closes its connection to a
+// leaving node on purpose: that carries no more requests by then, and its answers can be sent twice.
 func (p *peer) disconnected() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.leaving {
+	if p.leaving && !p.current {
 		time.AfterFunc(pingInterval, p.answerAgain)
 		return
 	}
-	p.heardAt, p.breaks = time.Time{}, p.breaks+1
+	p.link, p.heardAt, p.breaks = nil, time.Time{}, p.breaks+1
+	p.outbox.empty()
 	p.failWaiting()
 }
 
@@ -146,7 +148,8 @@ func (n *Node) forget(p *peer) {
 func (p *peer) drop() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.flush()
+	p.outbox.sendNow()
+	time.AfterFunc(leaveTimeout, p.link.close) // it may have stopped reading
 	p.forgotten, p.answered = true, nil
 	p.failWaiting()
 }

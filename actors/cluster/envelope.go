@@ -8,7 +8,7 @@ import (
 	"caprun/internal/pack"
 )
 
-// portName is the process on each node that all of caprun's messages go to.
+// portName is the process on each node that gets those of caprun's messages that do not come by a link.
 const portName = "caprun"
 
 type envelopeKind int
@@ -79,18 +79,22 @@ func (n *Node) send(to string, port *actor.PID, e envelope) {
 	n.system.Root.Send(port, wrapperspb.Bytes(new(pack.Fields).Append(make([]byte, 0, len(e.body.Bytes)+160), &e)))
 }
 
-// port is an actor.Process with no mailbox. Each connection's messages are handled on the goroutine that reads them,
-// so peers do not queue behind each other, and nothing here may block.
+// port is an actor.Process with no mailbox.
 type port struct{ node *Node }
 
 func (port) SendSystemMessage(*actor.PID, any) {}
 func (port) Stop(*actor.PID)                   {}
 
 func (p port) SendUserMessage(_ *actor.PID, message any) {
+	if packed, ours := message.(*wrapperspb.BytesValue); ours {
+		p.node.receive(packed.GetValue())
+	}
+}
+
+// receive runs on the goroutine that reads a connection, so peers do not queue behind each other. It must not block.
+func (n *Node) receive(message []byte) {
 	var e envelope
-	n := p.node
-	packed, ours := message.(*wrapperspb.BytesValue)
-	if !ours || pack.Read(packed.GetValue(), &e) != nil || e.to != n.id {
+	if pack.Read(message, &e) != nil || e.to != n.id {
 		return
 	}
 	if from := n.peer(e.from); from != nil {

@@ -84,7 +84,7 @@ func (n *Node) observe(event any) {
 		n.adopt(event.Members)
 	case *remote.EndpointTerminatedEvent:
 		for _, p := range n.allPeers() {
-			if p.port.Address == event.Address {
+			if p.port.Address == event.Address && !p.current {
 				p.disconnected()
 			}
 		}
@@ -100,6 +100,7 @@ func (n *Node) adopt(members cluster.Members) {
 			p := n.newPeer(member)
 			n.peers[member.Id] = p
 			go p.keepInTouch()
+			go p.sendBatches()
 			n.config.Log.Info("a node is in the cluster", "address", member.Address())
 		}
 	}

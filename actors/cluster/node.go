@@ -1,5 +1,5 @@
-// Package cluster makes one process a node among several. Proto.Actor's cluster runs the shards and carries the
-// messages, and etcd holds the list of nodes. It knows nothing of what the messages say.
+// Package cluster makes one process a node among several. Proto.Actor's cluster runs the shards, etcd holds the list of
+// nodes, and links carry the messages. It knows nothing of what the messages say.
 //
 // Nothing here is trusted with safety: for a moment two nodes can both think that a shard is theirs, and it is the
 // store that lets only one of them write.
@@ -14,14 +14,11 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"github.com/asynkron/protoactor-go/cluster"
-	"github.com/asynkron/protoactor-go/remote"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"caprun/internal/pack"
@@ -45,8 +42,8 @@ type Config struct {
 	Log       *slog.Logger
 	// After HandOverTimeout, shards are taken from a node that has not said that it has released them.
 	HandOverTimeout time.Duration
-	// Lean makes a connection to another node cheaper to use.
-	Lean func(*net.TCPConn) net.Conn
+	// Link takes over a connection that carries batches.
+	Link func(*net.TCPConn) net.Conn
 	// Sent counts the batches that go to other nodes.
 	Sent prometheus.Counter
 	// OnLost is called once, if the node is no longer a member. It cannot become one again.
@@ -72,6 +69,8 @@ type Node struct {
 	host     Host
 	etcd     etcdMembers
 	cluster  *cluster.Cluster
+	// tls is nil for Plaintext.
+	tls *tls.Config
 	// started says that Proto.Actor's cluster runs.
 	started bool
 
@@ -83,7 +82,9 @@ type Node struct {
 	stop     context.CancelFunc
 	watching sync.WaitGroup
 	lose     sync.Once
-	closed   chan struct{}
+	// closed outlasts ctx, until the other nodes have been told.
+	closed     context.Context
+	markClosed context.CancelFunc
 	// following keeps an older list of members from being adopted after a newer one. Whoever gets releasing knows
 	// that no release is under way.
 	following, releasing sync.Mutex
@@ -107,7 +108,7 @@ func New(config Config) *Node {
 	digest := sha256.Sum256([]byte("name " + config.Secret))
 	n := &Node{
 		config: config, name: hex.EncodeToString(digest[:6]), peers: map[string]*peer{}, owners: make([]owner, config.Shards),
-		changed: make(chan struct{}, 1), closed: make(chan struct{}),
+		changed: make(chan struct{}, 1),
 		// Proto.Actor's log lines can hold whole messages, tokens included.
 		system: actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
 			return slog.New(slog.DiscardHandler)
@@ -115,6 +116,7 @@ func New(config Config) *Node {
 	}
 	n.id = n.name + "@" + n.system.ID // as Proto.Actor's etcd provider names a member
 	n.ctx, n.stop = context.WithCancel(context.Background())
+	n.closed, n.markClosed = context.WithCancel(context.Background())
 	n.registration.node = n
 	n.registration.ctx, n.registration.stop = context.WithCancel(n.ctx)
 	return n
@@ -123,7 +125,7 @@ func New(config Config) *Node {
 // Join returns once the node is a member. Its shards follow within moments.
 func (n *Node) Join(host Host) error {
 	n.host = host
-	transport, err := n.config.transport()
+	transport, err := n.transport()
 	if err != nil {
 		return err
 	}
@@ -215,34 +217,10 @@ func (n *Node) Close() {
 	n.stop()
 	n.watching.Wait()
 	n.tellOthers(gone) // it arrives after every answer, and its own shows that those have too
-	close(n.closed)
+	n.markClosed()
 	if n.started {
 		n.cluster.Remote.Shutdown(false)
 	}
 	n.system.Shutdown()
 	n.etcd.close()
-}
-
-func (c *Config) transport() (*remote.Config, error) {
-	host, portText, err := net.SplitHostPort(c.Listen)
-	port, portErr := strconv.ParseUint(portText, 10, 16)
-	if err != nil || portErr != nil {
-		return nil, fmt.Errorf("--cluster-listen: %q is not HOST:PORT", c.Listen)
-	}
-	if _, _, err := net.SplitHostPort(c.Advertise); err != nil && c.Advertise != "" {
-		return nil, fmt.Errorf("--cluster-advertise: %q is not HOST:PORT", c.Advertise)
-	}
-	if strings.Contains(host, ":") && c.Advertise == "" || strings.HasPrefix(c.Advertise, "[") {
-		return nil, errors.New("nodes know each other by a host name or an IPv4 address; give one with --cluster-advertise")
-	}
-	if address := net.ParseIP(host); c.Advertise == "" && (host == "" || address.IsUnspecified()) {
-		return nil, errors.New("--cluster-listen is on every interface, " +
-			"so --cluster-advertise must say how other nodes reach this one")
-	}
-	server, dial, err := c.grpcOptions()
-	transport := remote.Configure(strings.TrimSuffix(c.Listen, ":"+portText), int(port),
-		remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
-		remote.WithEndpointWriterQueueSize(queueSize), remote.WithEndpointManagerQueueSize(queueSize))
-	transport.MaxRetryCount = 1 // each try is two seconds in which messages only wait
-	return transport, err
 }

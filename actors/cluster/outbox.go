@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"encoding/binary"
 	"runtime"
 
 	"caprun/internal/pack"
@@ -29,6 +30,7 @@ type outbox struct {
 	serving int
 	// awaitsTurn is set after such a batch is sent, and owesTurn after one has come.
 	awaitsTurn, owesTurn bool
+	urgent               bool
 	ready                chan struct{}
 }
 
@@ -52,7 +54,7 @@ func (p *peer) post(e envelope) {
 }
 
 func (o *outbox) isDue() bool {
-	return o.serving == 0 && (o.owesTurn || len(o.packed) > 0 && !o.awaitsTurn)
+	return o.urgent || o.serving == 0 && (o.owesTurn || len(o.packed) > 0 && !o.awaitsTurn)
 }
 
 func (o *outbox) wakeIfDue() {
@@ -78,31 +80,37 @@ func (p *peer) whileServing(message *envelope, work func()) {
 	o.wakeIfDue()
 }
 
-// gatherAndFlush lets the goroutines that are ready go first, for as long as they add to the batch.
-func (p *peer) gatherAndFlush() {
+// sendNow has the next batch go even out of turn. The caller holds the lock.
+func (o *outbox) sendNow() {
+	o.urgent = true
+	o.wakeIfDue()
+}
+
+// takeBatch appends what is due to the frame, and gives the link for it, if there is one. First it lets the goroutines
+// that are ready go, for as long as they add to the batch.
+func (p *peer) takeBatch(frame []byte) (_ []byte, to *link, last bool) {
+	o := &p.outbox
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for gathered, turns := 0, 0; len(p.outbox.packed) > gathered && turns < maxGatherTurns; turns++ {
-		gathered = len(p.outbox.packed)
+	for gathered, turns := 0, 0; len(o.packed) > gathered && turns < maxGatherTurns; turns++ {
+		gathered = len(o.packed)
 		p.mu.Unlock()
 		runtime.Gosched()
 		p.mu.Lock()
 	}
-	if p.outbox.isDue() {
-		p.flush()
+	if o.isDue() {
+		o.awaitsTurn, o.owesTurn, o.urgent = o.requests >= busyBatch, false, false
+		o.item = batched{kind: batch, from: p.node.id, address: p.node.system.Address(), to: p.id}
+		o.item.body.Bytes, o.item.passesTurn = o.packed, o.awaitsTurn
+		frame = o.fields.Append(append(frame, make([]byte, lengthBytes)...), (*envelope)(&o.item))
+		binary.BigEndian.PutUint32(frame, uint32(len(frame)-lengthBytes))
+		o.empty()
 	}
+	return frame, p.link, p.forgotten
 }
 
-// flush is called with the lock held.
-func (p *peer) flush() {
-	o := &p.outbox
-	if len(o.packed) == 0 && !o.owesTurn {
-		return
-	}
-	o.awaitsTurn, o.owesTurn = o.requests >= busyBatch, false
-	p.node.send(p.id, p.port, envelope{kind: batch, body: pack.Payload{Bytes: o.packed}, passesTurn: o.awaitsTurn})
-	p.node.config.Sent.Inc()
-	o.packed, o.requests = o.packed[:0], 0
+func (o *outbox) empty() {
+	o.packed, o.requests, o.item = o.packed[:0], 0, batched{}
 	if cap(o.packed) > maxKeptBytes {
 		o.packed = nil
 	}

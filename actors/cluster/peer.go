@@ -30,6 +30,8 @@ type peer struct {
 
 	mu     sync.Mutex
 	outbox outbox
+	// link is nil while there is none. A node of the first release is reached through Proto.Actor instead.
+	link *link
 	// heardAt is zero while there is no connection.
 	heardAt time.Time
 	// knownAt is when it joined, or was last found to answer.
@@ -41,7 +43,7 @@ type peer struct {
 	waiting   map[int64]*waiter
 	// breaks counts the connections to it that were lost, and theirBreaks those from it, with any answers on their way.
 	breaks, theirBreaks int
-	// answered keeps the answers to one that is leaving, since Proto.Actor then closes the connection under them.
+	// answered keeps the answers to such a node that is leaving, since Proto.Actor then closes the connection under them.
 	answered []envelope
 }
 
@@ -181,7 +183,7 @@ func (p *peer) answer(number int64, reply pack.Message) {
 	e := envelope{kind: answer, number: number, body: pack.Payload{Message: reply}}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.leaving && !p.forgotten && reply != nil {
+	if p.leaving && !p.current && !p.forgotten && reply != nil {
 		e.body = pack.Payload{Bytes: new(pack.Fields).Append(nil, reply)}
 		p.answered = append(p.answered, e)
 	}

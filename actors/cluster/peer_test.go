@@ -85,9 +85,12 @@ func (r *rig) ask(timeout time.Duration) <-chan outcome {
 
 // flushed gives the kinds in each message that was sent since the last call.
 func (r *rig) flushed() (messages [][]envelopeKind) {
-	r.gatherAndFlush()
+	frame, _, _ := r.takeBatch(nil)
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if len(frame) > 0 {
+		r.SendUserMessage(nil, wrapperspb.Bytes(frame[lengthBytes:]))
+	}
 	for _, message := range r.sent {
 		kinds := []envelopeKind{}
 		message.unbatch(func(e *envelope) { kinds = append(kinds, e.kind) })

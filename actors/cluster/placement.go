@@ -10,8 +10,8 @@ import (
 )
 
 // currentKind is among the kinds that a member lists in etcd, unless it is of the first release. Such a member knows no
-// batch, no hand-over and no even placement, and a second release that differs would add a kind of its own.
-const currentKind = "protocol-2"
+// link, no hand-over and no even placement, and a second release that differs would add a kind of its own.
+const currentKind = "protocol-3"
 
 func isCurrent(member *cluster.Member) bool { return member.HasKind(currentKind) }
 

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"bytes"
 	"context"
 	"crypto/ed25519"
 	"crypto/hkdf"
@@ -9,11 +10,17 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"errors"
+	"fmt"
+	"io"
 	"math"
 	"math/big"
 	"net"
+	"strconv"
+	"strings"
 	"time"
 
+	"github.com/asynkron/protoactor-go/remote"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
@@ -26,28 +33,48 @@ const (
 	// queueSize is where a connection's queue starts; Proto.Actor's default is 16 MB for each.
 	queueSize         = 1024
 	keepaliveInterval = 10 * time.Second
-	// windowBytes is fixed, since gRPC would otherwise send a ping after each message to work it out.
-	windowBytes     = 8 << 20
-	certificateName = "caprun-node"
+	certificateName   = "caprun-node"
 )
 
-func (c *Config) grpcOptions() (server []grpc.ServerOption, dial []grpc.DialOption, err error) {
+func (n *Node) transport() (*remote.Config, error) {
+	c := &n.config
+	host, portText, err := net.SplitHostPort(c.Listen)
+	port, portErr := strconv.ParseUint(portText, 10, 16)
+	if err != nil || portErr != nil {
+		return nil, fmt.Errorf("--cluster-listen: %q is not HOST:PORT", c.Listen)
+	}
+	if _, _, err := net.SplitHostPort(c.Advertise); err != nil && c.Advertise != "" {
+		return nil, fmt.Errorf("--cluster-advertise: %q is not HOST:PORT", c.Advertise)
+	}
+	if strings.Contains(host, ":") && c.Advertise == "" || strings.HasPrefix(c.Advertise, "[") {
+		return nil, errors.New("nodes know each other by a host name or an IPv4 address; give one with --cluster-advertise")
+	}
+	if address := net.ParseIP(host); c.Advertise == "" && (host == "" || address.IsUnspecified()) {
+		return nil, errors.New("--cluster-listen is on every interface, " +
+			"so --cluster-advertise must say how other nodes reach this one")
+	}
+	server, dial, err := n.grpcOptions()
+	transport := remote.Configure(strings.TrimSuffix(c.Listen, ":"+portText), int(port),
+		remote.WithAdvertisedHost(c.Advertise), remote.WithServerOptions(server...), remote.WithDialOptions(dial...),
+		remote.WithEndpointWriterQueueSize(queueSize), remote.WithEndpointManagerQueueSize(queueSize))
+	transport.MaxRetryCount = 1 // each try is two seconds in which messages only wait
+	return transport, err
+}
+
+func (n *Node) grpcOptions() (server []grpc.ServerOption, dial []grpc.DialOption, err error) {
 	security := insecure.NewCredentials()
-	if !c.Plaintext {
-		config, err := mutualTLS(c.Secret)
-		if err != nil {
+	if !n.config.Plaintext {
+		if n.tls, err = mutualTLS(n.config.Secret); err != nil {
 			return nil, nil, err
 		}
-		security = credentials.NewTLS(config)
+		security = credentials.NewTLS(n.tls)
 	}
-	security = lean{security, c.Lean}
 	server = []grpc.ServerOption{
-		grpc.Creds(security),
+		grpc.Creds(sorter{security, n}),
 		grpc.MaxRecvMsgSize(math.MaxInt32), // Proto.Actor joins up to a thousand messages, whatever their size
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveInterval / 2}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: keepaliveInterval, Timeout: keepaliveInterval}),
 		grpc.UnaryInterceptor(refuseCalls),
-		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(windowBytes),
 	}
 	return server, []grpc.DialOption{
 		grpc.WithTransportCredentials(security), grpc.WithNoProxy(),
@@ -55,23 +82,35 @@ func (c *Config) grpcOptions() (server []grpc.ServerOption, dial []grpc.DialOpti
 	}, nil
 }
 
-// lean replaces each connection before its handshake, which is the only place where Proto.Actor's server shows it.
-type lean struct {
+// sorter takes the links out of gRPC's connections. Their handshake is the only place where Proto.Actor's server shows them.
+type sorter struct {
 	credentials.TransportCredentials
-	wrap func(*net.TCPConn) net.Conn
+	node *Node
 }
 
-func (l lean) ClientHandshake(ctx context.Context, authority string, conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	return l.TransportCredentials.ClientHandshake(ctx, authority, l.wrap(conn.(*net.TCPConn)))
+func (s sorter) ServerHandshake(conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	first := make([]byte, 1)
+	if _, err := io.ReadFull(conn, first); err != nil {
+		return nil, nil, err
+	}
+	if first[0] == s.node.linkByte() {
+		go s.node.receiveBatches(conn.(*net.TCPConn))
+		return nil, nil, credentials.ErrConnDispatched
+	}
+	return s.TransportCredentials.ServerHandshake(rewound{conn, io.MultiReader(bytes.NewReader(first), conn)})
 }
 
-func (l lean) ServerHandshake(conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	return l.TransportCredentials.ServerHandshake(l.wrap(conn.(*net.TCPConn)))
+func (s sorter) Clone() credentials.TransportCredentials {
+	return sorter{s.TransportCredentials.Clone(), s.node}
 }
 
-func (l lean) Clone() credentials.TransportCredentials {
-	return lean{l.TransportCredentials.Clone(), l.wrap}
+// rewound is a connection that is read from its start again.
+type rewound struct {
+	net.Conn
+	whole io.Reader
 }
+
+func (r rewound) Read(buffer []byte) (int, error) { return r.whole.Read(buffer) }
 
 // refuseCalls guards Proto.Actor's two diagnostic methods, which panic. Messages come by a stream.
 func refuseCalls(context.Context, any, *grpc.UnaryServerInfo, grpc.UnaryHandler) (any, error) {
@@ -105,5 +144,6 @@ func mutualTLS(secret string) (*tls.Config, error) {
 	return &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{encoded}, PrivateKey: key}}, ServerName: certificateName,
 		RootCAs: trusted, ClientCAs: trusted, ClientAuth: tls.RequireAndVerifyClientCert, MinVersion: tls.VersionTLS13,
+		DynamicRecordSizingDisabled: true,
 	}, nil
 }

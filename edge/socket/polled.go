@@ -43,10 +43,6 @@ type direction struct {
 	arm           func(time.Time) error
 }
 
-// Polled leaves a connection with Go's poller. That is for a library that goes on using the TCPConn to set options,
-// which the ring would have closed.
-func Polled(tcp *net.TCPConn) net.Conn { return newPolled(tcp) }
-
 func newPolled(tcp *net.TCPConn) *polled {
 	c := &polled{TCPConn: tcp}
 	c.raw, _ = tcp.SyscallConn() // fails only for a nil connection

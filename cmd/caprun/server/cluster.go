@@ -9,7 +9,6 @@ import (
 
 	"caprun/actors/cluster"
 	"caprun/actors/host"
-	"caprun/edge/socket"
 	"caprun/internal/metrics"
 	"caprun/storage"
 )
@@ -31,7 +30,7 @@ func (s *Server) makeNode(store *storage.Store, measures *metrics.Metrics) error
 	s.node = cluster.New(cluster.Config{
 		Etcd: o.ClusterEtcd, EtcdTLS: etcdTLS, Listen: o.ClusterListen, Advertise: o.ClusterAdvertise, Secret: secret,
 		Plaintext: o.ClusterPlaintext, Shards: host.Shards, Log: s.log,
-		HandOverTimeout: o.handOverTimeout(), Lean: socket.Polled, Sent: measures.Batches, OnLost: s.fail,
+		HandOverTimeout: o.handOverTimeout(), Link: s.adoptPreferred, Sent: measures.Batches, OnLost: s.fail,
 	})
 	store.WatchForOldNodes(s.node.OldNode)
 	s.onStop(func(context.Context) error {

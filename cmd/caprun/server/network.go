@@ -74,6 +74,13 @@ func (s *Server) openIO() (err error) {
 	return nil
 }
 
+// adoptPreferred is for connections to other nodes and to the database, whose answers pass a queue of clients as providers' do.
+func (s *Server) adoptPreferred(tcp *net.TCPConn) net.Conn {
+	conn := s.io.Wrap(tcp)
+	conn.Prefer()
+	return conn
+}
+
 // startShedder gives nil if shedding is turned off, or cannot work here.
 func (s *Server) startShedder(clock clockwork.Clock) *host.Shedder {
 	if s.options.MaxQueueWait == 0 {

@@ -57,6 +57,10 @@ func newRig(t *testing.T, w way, handle func(p *peer, id string)) *rig {
 	t.Cleanup(func() { _ = listener.Close() })
 	sockets, err := socket.Open(socket.Auto)
 	require.NoError(t, err)
+	if w.polled {
+		sockets.Close(t.Context())
+		sockets = new(socket.IO) // as on macOS
+	}
 	t.Cleanup(func() { sockets.Close(t.Context()) })
 	r := new(rig)
 	config := Config{MaxConnections: 8, Budget: buffer.NewBudget(1 << 30), OnSpareAnswer: func() { r.warnings.Add(1) }}
@@ -64,9 +68,6 @@ func newRig(t *testing.T, w way, handle func(p *peer, id string)) *rig {
 		r.connections.Add(1)
 		plain, err := new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
 		require.NoError(t, err)
-		if w.polled {
-			return socket.Polled(plain.(*net.TCPConn)).(Socket), nil
-		}
 		return sockets.Wrap(plain.(*net.TCPConn)), nil
 	}
 	var serverTLS *tls.Config
