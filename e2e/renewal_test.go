@@ -99,7 +99,7 @@ func TestRenewedClientCertificateIsShownToPostgres(t *testing.T) {
 	address, err := url.Parse(database.URL("postgres"))
 	require.NoError(t, err)
 	address.RawQuery = url.Values{"sslmode": {"require"}, "sslcert": {files.cert}, "sslkey": {files.key}}.Encode()
-	engine, err := postgres.Open(address.String(), postgres.Exclusive, kvtest.Log)
+	engine, err := postgres.Open(address.String(), postgres.Exclusive, nil, kvtest.Log)
 	require.NoError(t, err)
 	store, w := kvtest.Open(t, kv.Config{Engine: engine}), &world{t: t}
 	const sessions = " FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'caprun'"

@@ -104,7 +104,7 @@ func RestoreShared(in io.Reader, options Options) (hasKey bool, err error) {
 		return false, err
 	}
 	defer func() { err = errors.Join(err, source.Close()) }()
-	db, err := postgres.Open(options.URL, postgres.Exclusive, options.Log)
+	db, err := postgres.Open(options.URL, postgres.Exclusive, nil, options.Log)
 	if err != nil {
 		return false, err
 	}

@@ -24,6 +24,7 @@ type Options struct {
 	// URL names a PostgreSQL database. Dir then holds only secrets, and backups while they are made.
 	URL    string
 	Access postgres.Access
+	Wrap   postgres.Wrapper
 	// EncryptionKey seals secrets and payloads. When it is empty, the key is a file in Dir, which Pebble's first start makes.
 	EncryptionKey string
 	// NewEncryptionKey is one that the store may be changed to, or has been changed to already.
@@ -130,7 +131,7 @@ func (s *Store) openShared(options Options, state kv.State) error {
 	if err != nil {
 		return err
 	}
-	engine, err := postgres.Open(options.URL, options.Access, options.Log)
+	engine, err := postgres.Open(options.URL, options.Access, options.Wrap, options.Log)
 	if err != nil {
 		return err
 	}

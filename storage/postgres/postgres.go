@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -76,8 +77,21 @@ type DB struct {
 
 var _ kv.SharedEngine = (*DB)(nil)
 
-// Open connects, and migrates the schema.
-func Open(address string, access Access, log *slog.Logger) (*DB, error) {
+// Wrapper takes over a new connection to the server.
+type Wrapper func(*net.TCPConn) net.Conn
+
+func (wrap Wrapper) around(dial pgconn.DialFunc) pgconn.DialFunc {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		if tcp, isTCP := conn.(*net.TCPConn); isTCP && wrap != nil {
+			return wrap(tcp), err
+		}
+		return conn, err
+	}
+}
+
+// Open connects, and migrates the schema. The wrapper may be nil.
+func Open(address string, access Access, wrap Wrapper, log *slog.Logger) (*DB, error) {
 	config, err := parseURL(address)
 	if err != nil {
 		return nil, err
@@ -91,6 +105,7 @@ func Open(address string, access Access, log *slog.Logger) (*DB, error) {
 	if config.ConnConfig.RuntimeParams["application_name"] == "" {
 		config.ConnConfig.RuntimeParams["application_name"] = "caprun"
 	}
+	config.ConnConfig.DialFunc = wrap.around(config.ConnConfig.DialFunc)
 	config.ConnConfig.ValidateConnect = requirePrimary // whatever target_session_attrs says
 	config.ConnConfig.AfterConnect = func(ctx context.Context, conn *pgconn.PgConn) error {
 		ctx, cancel := context.WithTimeout(ctx, shortTimeout)

@@ -45,6 +45,8 @@ type Server struct {
 	accessLog *accesslog.Log
 	// undo holds what Stop must do, in the order in which it was started.
 	undo []func(context.Context) error
+	// ballast is never touched, so the system gives it no memory.
+	ballast []byte
 }
 
 // Start returns once the server is listening, with its manifests applied.
@@ -135,11 +137,17 @@ func (s *Server) fail(reason error) {
 	}
 }
 
+// ballastBytes stands in for Pebble's buffers. Without them the heap is so small that collecting it takes a twentieth of the CPU.
+const ballastBytes = 32 << 20
+
 func (s *Server) openStore() (*storage.Store, error) {
 	o := &s.options
 	options := storage.Options{
 		Dir: o.Data, URL: o.Store, EncryptionKey: o.EncryptionKey, NewEncryptionKey: o.NewEncryptionKey,
-		MinFreeBytes: o.MinFreeBytes, Log: s.log,
+		MinFreeBytes: o.MinFreeBytes, Wrap: s.adoptPreferred, Log: s.log,
+	}
+	if o.Store != "" {
+		s.ballast = make([]byte, ballastBytes)
 	}
 	if len(o.ClusterEtcd) > 0 {
 		options.Access = postgres.Shared

@@ -97,7 +97,7 @@ func Pebble(t *testing.T, disk vfs.FS) kv.Engine {
 // Node opens a PostgreSQL database as one of several nodes would.
 func Node(t *testing.T, database string) *kv.DB {
 	t.Helper()
-	engine, err := postgres.Open(database, postgres.Shared, Log)
+	engine, err := postgres.Open(database, postgres.Shared, nil, Log)
 	require.NoError(t, err)
 	return Open(t, kv.Config{Engine: engine})
 }
