@@ -60,6 +60,9 @@ type Options struct {
 	// OnMeasuring, if set, is called after the warm-up. What it returns is called when the measured load has ended.
 	OnMeasuring func() (ended func()) `kong:"-"`
 
+	// CallerAudits leaves the books to a caller who has several paid loads going at once.
+	CallerAudits bool `kong:"-"`
+
 	// roots are nil for the system's.
 	roots *x509.CertPool
 }

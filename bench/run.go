@@ -102,6 +102,9 @@ func loadRuns(ctx context.Context, s *session) (Result, error) {
 // loadPaid is load for an operation that costs RunPrice. It ends by checking the books.
 func (s *session) loadPaid(ctx context.Context, do operation) (Result, error) {
 	f := s.fixture
+	if s.options.CallerAudits {
+		return s.load(ctx, do)
+	}
 	if !f.funded {
 		if err := f.Fund(ctx); err != nil {
 			return Result{}, err

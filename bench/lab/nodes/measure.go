@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +21,10 @@ type way struct {
 	name     string
 	servers  []*process.Process
 	fixtures []*bench.Fixture
+	// oneAtATime gives all connections to one fixture, and the next round's to the next.
+	oneAtATime bool
+	// books is set for paid runs. It has all the users.
+	books *bench.Fixture
 }
 
 // sample is one measurement. Times are in microseconds for each request.
@@ -45,9 +50,12 @@ func (all samples) ratioTo(peer samples, figure func(sample) float64) string {
 // interleave measures each way in turn, round after round.
 func (l *lab) interleave(ctx context.Context, scenario string, connections int, ways []way) ([]samples, error) {
 	byWay := make([]samples, len(ways))
-	for range l.Rounds {
+	for round := range l.Rounds {
 		for i, w := range ways {
-			s, err := l.measure(ctx, w, scenario, bench.Options{Connections: connections, Duration: l.Duration, Timeout: time.Minute})
+			if w.oneAtATime {
+				w.fixtures = w.fixtures[round%len(w.fixtures):][:1]
+			}
+			s, err := l.measureAndAudit(ctx, w, scenario, bench.Options{Connections: connections, Duration: l.Duration, Timeout: time.Minute})
 			if err != nil {
 				return nil, fmt.Errorf("%s, %s: %w", scenario, w.name, err)
 			}
@@ -55,6 +63,20 @@ func (l *lab) interleave(ctx context.Context, scenario string, connections int, 
 		}
 	}
 	return byWay, nil
+}
+
+func (l *lab) measureAndAudit(ctx context.Context, w way, scenario string, load bench.Options) (sample, error) {
+	if w.books == nil {
+		return l.measure(ctx, w, scenario, load)
+	}
+	before, err := w.books.Books(ctx)
+	if err != nil {
+		return sample{}, err
+	}
+	load.CallerAudits = true
+	s, err := l.measure(ctx, w, scenario, load)
+	after, booksErr := w.books.Books(ctx)
+	return s, cmp.Or(err, booksErr, after.Check(before, int64(s.operations), 0))
 }
 
 // meter times the CPU of a load in several parts, which all begin and end together.
@@ -73,7 +95,7 @@ func (m *meter) read(beginning bool) {
 	store, err := usage.CPUTime(m.lab.database.PID())
 	var nodes time.Duration
 	for _, server := range m.servers {
-		used, serverErr := usage.CPUTime(server.PID())
+		used, serverErr := usage.ExactCPUTime(server.PID())
 		nodes, err = nodes+used, errors.Join(err, serverErr)
 	}
 	m.nodeCPU, m.storeCPU, m.err = nodes-m.nodeCPU, store-m.storeCPU, errors.Join(m.err, err)

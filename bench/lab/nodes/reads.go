@@ -36,7 +36,7 @@ func compareReads(ctx context.Context, l *lab) (table writeup.Table, err error) 
 			}
 		}
 	}
-	return table, l.noteLatency(ctx, &table, balanced)
+	return table, l.noteLatency(ctx, &table, balanced[:len(balanced)-1])
 }
 
 // waysToRead begins each list with one server. Three processes on one core drive each other out of its caches, which nodes
@@ -55,12 +55,12 @@ func (l *lab) waysToRead(ctx context.Context) (direct, balanced []way, err error
 	if err := errors.Join(loneErr, clusterErr); err != nil {
 		return nil, nil, err
 	}
-	routed, err := cluster.toOwners(ctx, "three nodes, each user at their own")
+	routed, err := cluster.toOwners(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
-	balanced, err = l.behindBalancers(lone, cluster, "one server, behind HAProxy")
-	return []way{lone.directly("one server"), separate, routed, cluster.directly("three nodes, users anywhere")}, balanced, err
+	balanced, err = l.behindBalancers(lone, cluster, routed)
+	return []way{lone.directly("one server"), separate, routed, cluster.directly(anywhere)}, balanced, err
 }
 
 func (l *lab) addReads(ctx context.Context, table *writeup.Table, scenario string, ways []way, hasSeparate bool) error {

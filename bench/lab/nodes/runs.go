@@ -37,12 +37,14 @@ func compareRuns(ctx context.Context, l *lab) (table writeup.Table, err error) {
 	if err := errors.Join(lone.fixture.Fund(ctx), cluster.fixture.Fund(ctx)); err != nil {
 		return table, err
 	}
-	ways, err := l.behindBalancers(lone, cluster, "one server, on PostgreSQL")
+	routed, err := cluster.toOwners(ctx)
 	if err != nil {
 		return table, err
 	}
+	ways := []way{lone.directly("one server, on PostgreSQL"), routed, cluster.directly(anywhere)}
+	ways[0].books, ways[1].books, ways[2].books = lone.fixture, cluster.fixture, cluster.fixture
 	var clusterRuns float64
-	for _, connections := range []int{64, 256} {
+	for _, connections := range []int{64, 256, 1024} {
 		byWay, err := l.interleave(ctx, "run", connections, ways)
 		if err != nil {
 			return table, err

@@ -11,6 +11,8 @@ import (
 	"caprun/edge/wire"
 )
 
+const anywhere = "three nodes, users anywhere"
+
 // at is the deployment's fixture, reached by another URL.
 func (d deployment) at(url string) *bench.Fixture {
 	fixture := *d.fixture
@@ -28,7 +30,7 @@ func (d deployment) directly(name string) way {
 }
 
 // toOwners sends each user's requests straight to the node that the answers name.
-func (d deployment) toOwners(ctx context.Context, name string) (way, error) {
+func (d deployment) toOwners(ctx context.Context) (way, error) {
 	byNode := map[string][]apiclient.Tenant{}
 	for _, user := range d.fixture.Users {
 		request, err := http.NewRequestWithContext(ctx, http.MethodGet, d.fixture.Admin.URL+"/v1/me", nil)
@@ -44,7 +46,7 @@ func (d deployment) toOwners(ctx context.Context, name string) (way, error) {
 		node := answer.Header.Get(wire.NodeHeader)
 		byNode[node] = append(byNode[node], user)
 	}
-	w := d.directly(name)
+	w := d.directly("three nodes, each user at their own")
 	for i, node := range d.nodes {
 		w.fixtures[i].Users = byNode[node.Cluster]
 	}
@@ -52,7 +54,10 @@ func (d deployment) toOwners(ctx context.Context, name string) (way, error) {
 }
 
 // behindBalancers gives the ways to a server on its own and to a cluster. The first is what the others are compared with.
-func (l *lab) behindBalancers(lone, cluster deployment, loneName string) (ways []way, err error) {
+//
+// One core of load, with HAProxy, cannot keep three nodes busy, and a node spends more on each request the less it gets.
+// So the last way takes the users of one node at a time, which gives that node the lone server's load.
+func (l *lab) behindBalancers(lone, cluster deployment, routed way) (ways []way, err error) {
 	config, err := os.ReadFile(l.Balancer)
 	if err != nil {
 		return nil, err
@@ -61,7 +66,7 @@ func (l *lab) behindBalancers(lone, cluster deployment, loneName string) (ways [
 		name, config string
 		deployment
 	}{
-		{loneName, haproxy.Plain(string(config)), lone},
+		{"one server, behind HAProxy", haproxy.Plain(string(config)), lone},
 		{"three nodes, HAProxy in turn", haproxy.Plain(string(config)), cluster},
 		{"three nodes, `deploy/haproxy.cfg`", string(config), cluster},
 	} {
@@ -70,7 +75,12 @@ func (l *lab) behindBalancers(lone, cluster deployment, loneName string) (ways [
 			return nil, err
 		}
 		l.undo = append(l.undo, balancer.Stop)
-		ways = append(ways, way{w.name, w.servers, []*bench.Fixture{w.at(balancer.URL)}})
+		ways = append(ways, way{name: w.name, servers: w.servers, fixtures: []*bench.Fixture{w.at(balancer.URL)}})
 	}
-	return ways, nil
+	learning := ways[len(ways)-1].fixtures[0].Admin.URL
+	busy := way{name: "the same, one node's users at a time", servers: cluster.servers, oneAtATime: true}
+	for _, owned := range routed.fixtures {
+		busy.fixtures = append(busy.fixtures, deployment{fixture: owned}.at(learning))
+	}
+	return append(ways, busy), nil
 }
