@@ -10,6 +10,9 @@ import (
 
 // keepInTouch sends the peer's pings, until it is forgotten or the node has closed.
 func (p *peer) keepInTouch() {
+	if p.current {
+		go p.sendBatches()
+	}
 	ticks := time.Tick(pingInterval)
 	for known := p.check(); known; {
 		select {
@@ -108,9 +111,12 @@ func (p *peer) disconnected() {
 		time.AfterFunc(pingInterval, p.answerAgain)
 		return
 	}
-	p.link, p.heardAt, p.breaks = nil, time.Time{}, p.breaks+1
+	p.link, p.breaks = nil, p.breaks+1
 	p.outbox.empty()
-	p.failWaiting()
+	if !p.leaving { // one that is may have closed, with its last answers still to be read here
+		p.heardAt = time.Time{}
+		p.failWaiting()
+	}
 }
 
 func (p *peer) answerAgain() {

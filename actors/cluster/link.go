@@ -16,7 +16,7 @@ import (
 const (
 	secureLink, plainLink = 0xc1, 0xc2
 	lengthBytes           = 4
-	dialTimeout           = 2 * time.Second
+	connectTimeout        = 5 * time.Second
 	// After linkTimeout without a message, a link is taken for cut off.
 	linkTimeout = 20 * time.Second
 )
@@ -50,11 +50,24 @@ func (l *link) close() {
 	}
 }
 
+func (l *link) shakeHands(ctx context.Context) error {
+	secure, isTLS := l.Conn.(*tls.Conn)
+	if !isTLS {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	return secure.HandshakeContext(ctx)
+}
+
 // receiveBatches reads a link from another node until that ends, or this node has closed.
 func (n *Node) receiveBatches(tcp *net.TCPConn) {
 	l := n.newLink(tcp, tls.Server)
 	defer l.close()
 	defer context.AfterFunc(n.closed, l.close)()
+	if l.shakeHands(n.closed) != nil {
+		return
+	}
 	reader := bufio.NewReader(l)
 	var length [lengthBytes]byte
 	for l.SetDeadline(time.Now().Add(linkTimeout)) == nil {
@@ -114,16 +127,13 @@ func (p *peer) connect() *link {
 }
 
 func (n *Node) dial(address string) (*link, error) {
-	ctx, cancel := context.WithTimeout(n.closed, dialTimeout)
-	defer cancel()
-	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	tcp, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(n.closed, "tcp", address)
 	if err != nil {
 		return nil, err
 	}
 	l := n.newLink(tcp.(*net.TCPConn), tls.Client)
-	_, err = l.socket.Write([]byte{n.linkByte()})
-	if secure, isTLS := l.Conn.(*tls.Conn); isTLS && err == nil {
-		err = secure.HandshakeContext(ctx)
+	if _, err = l.socket.Write([]byte{n.linkByte()}); err == nil {
+		err = l.shakeHands(n.closed)
 	}
 	if err != nil {
 		l.close()

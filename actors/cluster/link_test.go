@@ -83,7 +83,6 @@ func (l *linked) meet(other *linked) *peer {
 	defer l.mu.Unlock()
 	l.peers[p.id] = p
 	go p.keepInTouch()
-	go p.sendBatches()
 	return p
 }
 
@@ -124,6 +123,17 @@ func TestABrokenLinkFailsWhatWaitsAndIsOpenedAgain(t *testing.T) {
 			one.requireEcho(t, other, "again")
 		})
 	}
+}
+
+func TestANodeOfTheFirstReleaseGetsNoLink(t *testing.T) {
+	one, old := newLinked(t, "secret", false), newLinked(t, "secret", false)
+	old.member.Kinds = nil
+	one.meet(old)
+	require.Never(t, func() bool {
+		one.socketsMu.Lock()
+		defer one.socketsMu.Unlock()
+		return len(one.sockets) > 0
+	}, pingInterval, time.Millisecond)
 }
 
 func TestAStrangersLinkIsClosedUnheard(t *testing.T) {

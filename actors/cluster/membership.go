@@ -100,7 +100,6 @@ func (n *Node) adopt(members cluster.Members) {
 			p := n.newPeer(member)
 			n.peers[member.Id] = p
 			go p.keepInTouch()
-			go p.sendBatches()
 			n.config.Log.Info("a node is in the cluster", "address", member.Address())
 		}
 	}

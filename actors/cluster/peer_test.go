@@ -167,3 +167,13 @@ func TestARequestThatGetsNoAnswerMayHaveBeenSent(t *testing.T) {
 	_, sent, err := r.peer.node.Ask("other", new(word("hello")), time.Hour)
 	require.Equal(t, outcome{nil, false, errUnreachable}, outcome{nil, sent, err}, "nothing is sent until it answers again")
 }
+
+func TestALeavingNodesAnswersOutlastTheLinkToIt(t *testing.T) {
+	r := newRig(t, currentKind)
+	asked := r.ask(time.Hour)
+	r.receiveBatch(false, envelope{kind: leaving})
+	r.disconnected()
+	require.Less(t, r.state().silence, leaseExpiry)
+	r.receiveBatch(false, saying(answer, 1, "one"))
+	require.Equal(t, outcome{[]byte("\n\x03one"), true, nil}, <-asked)
+}

@@ -78,7 +78,15 @@ func (s *Server) openIO() (err error) {
 func (s *Server) adoptPreferred(tcp *net.TCPConn) net.Conn {
 	conn := s.io.Wrap(tcp)
 	conn.Prefer()
-	return conn
+	return abrupt{conn}
+}
+
+// abrupt does not go on sending after Close, so a peer that has frozen cannot hold a shutdown up.
+type abrupt struct{ socket.Conn }
+
+func (c abrupt) Close() error {
+	c.Shutdown()
+	return c.Conn.Close()
 }
 
 // startShedder gives nil if shedding is turned off, or cannot work here.
