@@ -20,6 +20,8 @@ type Key struct {
 	KeyID, PlatformID, UserID, AssistantID string
 	ExpiresAt                              time.Time
 	MayInfer, MayConfirm                   bool
+	// platform has all of a platform's keys share one copy of its id, which then stays in that cache.
+	platform unique.Handle[string]
 }
 
 // Caller is who sent a request. The operator and apps have no platform, and a platform's own key has no user.
@@ -36,10 +38,10 @@ type Caller struct {
 var operator = Caller{Key: Key{KeyID: "admin"}, Operator: true}
 
 func keyOf(stored *storage.APIKey) Key {
+	platform := unique.Make(stored.PlatformID)
 	return Key{
-		KeyID: stored.ID, UserID: stored.UserID, AssistantID: stored.AssistantID,
-		PlatformID: unique.Make(stored.PlatformID).Value(), // one copy stays in the cache, where each key's own would not
-		ExpiresAt:  stored.ExpiresAt,
+		KeyID: stored.ID, PlatformID: platform.Value(), UserID: stored.UserID, AssistantID: stored.AssistantID,
+		platform: platform, ExpiresAt: stored.ExpiresAt,
 		MayInfer:   slices.Contains(stored.Scopes, apikey.Inference),
 		MayConfirm: slices.Contains(stored.Scopes, apikey.Confirm),
 	}
