@@ -137,6 +137,11 @@ func (l *lab) addFlood(row string, rounds []floodRound) {
 			table.Notef("%s: the load's core was full, and sent %s ms late at p99.", name, writeup.Figure(r.LateP99Ms))
 		}
 	}
+	median := func(figure func(floodRound) float64) float64 { return writeup.Median(rounds, figure) }
+	table.Add(row+", median", writeup.Count(median(floodRound.meanCapacity)),
+		times(median(func(r floodRound) float64 { return r.phases[floodPhase].SentPerSecond / r.meanCapacity() })),
+		writeup.Count(100*median(floodRound.share)),
+		writeup.Figure(median(func(r floodRound) float64 { return r.phases[floodPhase].P99Ms })), "", "")
 }
 
 func (l *lab) addPhase(row, load string, r phaseResult) {
