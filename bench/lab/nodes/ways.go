@@ -66,7 +66,7 @@ func (l *lab) behindBalancers(lone, cluster deployment, routed way) (ways []way,
 		name, config string
 		deployment
 	}{
-		{"one server, behind HAProxy", haproxy.Plain(string(config)), lone},
+		{"one server, behind `deploy/haproxy.cfg`", string(config), lone},
 		{"three nodes, HAProxy in turn", haproxy.Plain(string(config)), cluster},
 		{"three nodes, `deploy/haproxy.cfg`", string(config), cluster},
 	} {
