@@ -71,10 +71,8 @@ func splitPath(segments [][]byte, path []byte) ([][]byte, error) {
 	path, rooted := bytes.CutPrefix(bytes.TrimSuffix(path, []byte("/")), []byte("/"))
 	escaped := bytes.IndexByte(path, '%') >= 0
 	for more := rooted; more; {
-		segment, end := path, bytes.IndexByte(path, '/')
-		if more = end >= 0; more {
-			segment, path = path[:end], path[end+1:]
-		}
+		var segment []byte
+		segment, path, more = bytes.Cut(path, []byte("/"))
 		if escaped {
 			decoded, err := url.PathUnescape(string(segment))
 			if err != nil || strings.ContainsRune(decoded, 0) {
@@ -111,9 +109,8 @@ func (x *Exchange) SetRoute(r *Route) {
 
 // checkURL holds a request's decoded path and query to the rule for JSON bodies, that all text is UTF-8.
 func (x *Exchange) checkURL() *fault.Error {
-	isInvalid := func(text []byte) bool { return !utf8.Valid(text) }
-	if isInvalid(x.path) || bytes.IndexByte(x.path, '%') >= 0 {
-		if slices.ContainsFunc(x.segments[:x.segmentCount], isInvalid) {
+	for _, segment := range x.segments[:x.segmentCount] {
+		if !utf8.Valid(segment) {
 			return input.NotUTF8("path")
 		}
 	}

@@ -51,13 +51,8 @@ func Unmarshal(text []byte, into any) error { return json.Unmarshal(text, into, 
 
 // AppendString appends text as a JSON string.
 func AppendString[Text ~string | ~[]byte](dst []byte, text Text) []byte {
-	for i := range len(text) {
-		if c := text[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
-			dst, _ = jsontext.AppendQuote(dst, text) // the only error is for invalid UTF-8, which it replaces
-			return dst
-		}
-	}
-	return append(append(append(dst, '"'), text...), '"')
+	dst, _ = jsontext.AppendQuote(dst, text) // the only error is for invalid UTF-8, which it replaces
+	return dst
 }
 
 // Time is a time as the API writes it: RFC 3339 in UTC, to the millisecond, and null when unset.
